@@ -1,0 +1,31 @@
+"""Truncated and randomized singular value decompositions of images and matrices."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from rsvdcli.lowrank.exact import tsvd as tsvd
+    from rsvdcli.lowrank.factors import Factors as Factors
+    from rsvdcli.lowrank.randomized import rsvd as rsvd
+    from rsvdcli.rank.choose import choose_rank as choose_rank
+
+# Each name is imported on first use, so that `rsvd --help` does not wait for NumPy.
+_HOMES = {
+    "Factors": "lowrank.factors",
+    "choose_rank": "rank.choose",
+    "rsvd": "lowrank.randomized",
+    "tsvd": "lowrank.exact",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'rsvdcli' has no attribute {name!r}")
+    return getattr(import_module(f"rsvdcli.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted([*globals(), *_HOMES])

@@ -1,0 +1,1 @@
+"""Read any input into a picture, and write outputs safely."""

@@ -1,0 +1,70 @@
+"""A PNG writer that keeps 16-bit colour and compresses strips on every core."""
+
+import struct
+from typing import BinaryIO
+
+import numpy as np
+from isal import isal_zlib as zlib
+
+from rsvdcli.files.picture import Picture
+from rsvdcli.parallel import thread_map
+
+STRIP_BYTES = 1 << 20
+COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
+FILTER_UP = 2
+ADLER_MODULUS = 65521
+
+
+def write_png(picture: Picture, file: BinaryIO) -> None:
+    """Write 8- or 16-bit pixels with their alpha and ICC profile."""
+    pixels, alpha, profile = picture.pixels, picture.alpha, picture.icc_profile
+    if profile and pixels.ndim == 2 and profile[16:20] == b"RGB ":
+        # A viewer ignores an RGB profile on a grey PNG, so the equal channels are written out.
+        pixels = np.broadcast_to(pixels[..., None], (*pixels.shape, 3))
+    height, width = pixels.shape[:2]
+    channels = (3 if pixels.ndim == 3 else 1) + (alpha is not None)
+    row_bytes = width * channels * pixels.itemsize
+    step = max(1, STRIP_BYTES // row_bytes)
+
+    def deflate(top: int) -> tuple[bytes, int, int]:
+        rows = slice(max(top - 1, 0), top + step)
+        strip = pixels[rows] if alpha is None else np.dstack([pixels[rows], alpha[rows]])
+        raw = np.ascontiguousarray(strip, pixels.dtype.newbyteorder(">"))
+        raw = raw.view(np.uint8).reshape(-1, row_bytes)
+        if top == 0:
+            raw = np.vstack([np.zeros_like(raw[:1]), raw])
+        lines = np.full((len(raw) - 1, 1 + row_bytes), FILTER_UP, np.uint8)
+        np.subtract(raw[1:], raw[:-1], out=lines[:, 1:])
+        # Raw deflate streams that end on a sync flush can be joined end to end.
+        compressor = zlib.compressobj(1, wbits=-15)
+        ending = zlib.Z_FINISH if top + step >= height else zlib.Z_SYNC_FLUSH
+        return (
+            compressor.compress(lines.data) + compressor.flush(ending),
+            zlib.adler32(lines.data),
+            lines.size,
+        )
+
+    def chunk(kind: bytes, data: bytes) -> None:
+        file.write(struct.pack(">I", len(data)) + kind)
+        file.write(data)
+        file.write(struct.pack(">I", zlib.crc32(data, zlib.crc32(kind))))
+
+    file.write(b"\x89PNG\r\n\x1a\n")
+    depth = 8 * pixels.itemsize
+    chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, depth, COLOUR_TYPES[channels], 0, 0, 0))
+    if profile:
+        chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile))
+    checksum = 1
+    for index, (data, adler, length) in enumerate(thread_map(deflate, range(0, height, step))):
+        chunk(b"IDAT", data if index else b"\x78\x01" + data)
+        checksum = join_adler(checksum, adler, length)
+    chunk(b"IDAT", struct.pack(">I", checksum))
+    chunk(b"IEND", b"")
+
+
+def join_adler(first: int, second: int, second_length: int) -> int:
+    """The Adler-32 checksum of two byte strings end to end, from the checksum of each."""
+    carried = (first & 0xFFFF) - 1
+    low = (carried + (second & 0xFFFF)) % ADLER_MODULUS
+    high = ((first >> 16) + (second >> 16) + second_length * carried) % ADLER_MODULUS
+    return high << 16 | low

@@ -1,0 +1,1 @@
+"""The shared core: exact and randomized factorizations. Arrays in, arrays out."""

@@ -1,0 +1,63 @@
+"""The table of RSVD variants. It imports no NumPy, so that `--help` can read it."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+DEFAULT_OVERSAMPLE = 10
+DEFAULT_POWER_ITERS = 2
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """One variant: where its function lives in `lowrank`, and which settings it takes."""
+
+    function: str
+    settings: tuple[str, ...]
+
+
+ALGORITHMS = {
+    "auto": Algorithm("converged:converged_svd", ()),
+    "basic": Algorithm("randomized:basic_svd", ("oversample",)),
+    "power": Algorithm("randomized:power_svd", ("oversample", "power_iters")),
+    "subspace": Algorithm("randomized:subspace_svd", ("oversample", "power_iters")),
+    "krylov": Algorithm("randomized:krylov_svd", ("oversample", "power_iters")),
+}
+
+
+@dataclass(frozen=True)
+class Variant:
+    """An algorithm with the settings given for it; None means its default."""
+
+    algorithm: str = "auto"
+    oversample: int | None = None
+    power_iters: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.algorithm not in ALGORITHMS:
+            raise ValueError(f"unknown algorithm {self.algorithm!r}; use {', '.join(ALGORITHMS)}")
+        for name in ("oversample", "power_iters"):
+            if (value := getattr(self, name)) is None:
+                continue
+            if not isinstance(value, Integral) or value < 0:
+                raise ValueError(f"{name} must be a whole number of at least 0, not {value}")
+            if self.algorithm == "auto":  # it has no settings, so one given alone means subspace
+                object.__setattr__(self, "algorithm", "subspace")
+
+    @property
+    def settings(self) -> dict[str, int]:
+        """The keyword arguments of the algorithm's function."""
+        values = {
+            "oversample": DEFAULT_OVERSAMPLE if self.oversample is None else self.oversample,
+            "power_iters": DEFAULT_POWER_ITERS if self.power_iters is None else self.power_iters,
+        }
+        return {name: values[name] for name in ALGORITHMS[self.algorithm].settings}
+
+    @property
+    def ignored(self) -> list[str]:
+        """Settings that were given, and that the algorithm does not have."""
+        given = {"oversample": self.oversample, "power_iters": self.power_iters}
+        return [name for name, value in given.items() if value and name not in self.settings]
+
+    def __str__(self) -> str:
+        letters = {"oversample": "p", "power_iters": "q"}
+        return " ".join([self.algorithm, *(f"{letters[k]}={v}" for k, v in self.settings.items())])

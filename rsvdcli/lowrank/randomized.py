@@ -1,0 +1,85 @@
+"""The randomized SVD: sketch, find a basis, factor the small projected matrix."""
+
+from pkgutil import resolve_name
+
+import numpy as np
+from numpy.random import Generator
+
+from rsvdcli.lowrank.algorithms import ALGORITHMS, Variant
+from rsvdcli.lowrank.factors import Array, Factors
+from rsvdcli.lowrank.operators import MatrixLike, Operator, as_operator, checked_rank
+from rsvdcli.lowrank.orthonormal import orthonormalize, tall_svd
+from rsvdcli.lowrank.precision import rescaled
+from rsvdcli.lowrank.ranges import krylov_basis, power_basis, subspace_basis
+from rsvdcli.lowrank.sketch import Seed, gaussian
+from rsvdcli.notices import warn
+
+
+def rsvd(
+    A: MatrixLike,
+    rank: int,
+    *,
+    algorithm: str = "auto",
+    oversample: int | None = None,
+    power_iters: int | None = None,
+    rng: Seed = None,
+) -> Factors:
+    """A randomized rank-k SVD of A, as U, s, Vt.
+
+    `auto` iterates until its Frobenius error is within 1.005 times the least possible. The other
+    algorithms sketch rank + `oversample` (10) vectors and take `power_iters` (2) steps; either
+    setting given alone selects `subspace`. `rng` is a seed or a generator.
+    """
+    return run_variant(A, rank, Variant(algorithm, oversample, power_iters), rng)
+
+
+def run_variant(A: MatrixLike, rank: int, variant: Variant, rng: Seed) -> Factors:
+    """`rsvd` with its settings in one object."""
+    A = as_operator(A)
+    for name in variant.ignored:
+        warn(f"the {variant.algorithm} algorithm has no {name}; it is ignored")
+    function = resolve_name(f"rsvdcli.lowrank.{ALGORITHMS[variant.algorithm].function}")
+    factors = function(
+        A, checked_rank(rank, A.shape), np.random.default_rng(rng), **variant.settings
+    )
+    return rescaled(factors, A.scale).with_fixed_signs()
+
+
+def svd_from_basis(A: Operator, Q: Array, rank: int) -> Factors:
+    """The leading triplets of QQᴴA (HMT Algorithm 5.1)."""
+    U, s, Vt = tall_svd(A.H @ Q).adjoint().truncated(rank)
+    return Factors(Q @ U, s, Vt)
+
+
+def sample_range(A: Operator, size: int, rng: Generator) -> Array:
+    """Y = AΩ, with `size` columns or as many as A has room for."""
+    return A @ gaussian(A.shape[1], min(size, *A.shape), dtype=A.dtype, rng=rng)
+
+
+def basic_svd(A: Operator, rank: int, rng: Generator, *, oversample: int) -> Factors:
+    """One sketch and no iteration (HMT Algorithm 4.1)."""
+    return svd_from_basis(A, orthonormalize(sample_range(A, rank + oversample, rng)), rank)
+
+
+def power_svd(
+    A: Operator, rank: int, rng: Generator, *, oversample: int, power_iters: int
+) -> Factors:
+    """The sketch sharpened by plain power iteration."""
+    Y = sample_range(A, rank + oversample, rng)
+    return svd_from_basis(A, power_basis(A, Y, power_iters), rank)
+
+
+def subspace_svd(
+    A: Operator, rank: int, rng: Generator, *, oversample: int, power_iters: int
+) -> Factors:
+    """The sketch sharpened by subspace iteration."""
+    Y = sample_range(A, rank + oversample, rng)
+    return svd_from_basis(A, subspace_basis(A, Y, power_iters), rank)
+
+
+def krylov_svd(
+    A: Operator, rank: int, rng: Generator, *, oversample: int, power_iters: int
+) -> Factors:
+    """The best approximation within a fixed number of block Krylov steps."""
+    Y = sample_range(A, rank + oversample, rng)
+    return svd_from_basis(A, krylov_basis(A, Y, power_iters), rank)

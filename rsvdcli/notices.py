@@ -1,0 +1,21 @@
+"""What any layer can tell the user without printing. The command line collects and shows these."""
+
+import warnings
+
+
+class RsvdWarning(UserWarning):
+    """The result stands, but may not be what the user meant. Listed under `warnings` in JSON."""
+
+
+class RsvdNote(UserWarning):
+    """A choice made on the user's behalf. Shown on stderr only."""
+
+
+def warn(message: str) -> None:
+    """Raise an `RsvdWarning`."""
+    warnings.warn(message, RsvdWarning, stacklevel=3)
+
+
+def note(message: str) -> None:
+    """Raise an `RsvdNote`."""
+    warnings.warn(message, RsvdNote, stacklevel=3)

@@ -1,0 +1,1 @@
+"""Rank rules: parse one, and apply it to a matrix."""

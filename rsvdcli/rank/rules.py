@@ -1,0 +1,111 @@
+"""The table of rank rules and their parser. It imports no NumPy, so that `--help` can read it."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import TYPE_CHECKING, Literal
+
+from rsvdcli.notices import warn
+from rsvdcli.rank.gavish_donoho import aspect_ratio, known_noise_factor
+
+if TYPE_CHECKING:
+    from rsvdcli.rank.spectrum import Spectrum
+
+
+def size_rule(A: "Spectrum", _: float) -> int:
+    """Fedrigo's rule: the formula of the threshold taken as a rank. It sees only the shape."""
+    scale = known_noise_factor(aspect_ratio(A.shape)) * math.sqrt(min(A.shape)) * (A.gamma or 1)
+    return math.ceil(min(scale, 2.0**62) * (1 - 1e-14))  # λ(1)·√r can be a whole number
+
+
+def percent_rule(A: "Spectrum", percent: float) -> int:
+    """⌈p% of r⌉, in exact arithmetic: 7% of 100 is 7, where floats make it 8."""
+    return math.ceil(Fraction(str(percent)) * min(A.shape) / 100)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A family of rules. A `target` can be met by growing a basis, with no full spectrum."""
+
+    example: str
+    needs: Literal["shape", "spectrum", "target"]
+    rank: Callable[["Spectrum", float], int]
+    accepts: Callable[[float], bool] | None = None
+
+
+KINDS = {
+    "count": Kind("50", "shape", lambda _, k: int(k), lambda k: k >= 1 and k == int(k)),
+    "percent": Kind("10%", "shape", percent_rule, lambda percent: 0 < percent <= 100),
+    "sqrt": Kind("sqrt", "shape", lambda A, _: math.isqrt(min(A.shape))),
+    "log": Kind("log", "shape", lambda A, _: math.ceil(math.log(min(A.shape)))),
+    "energy": Kind(
+        "energy:0.99",
+        "target",
+        lambda A, e: A.rank_for_error(math.sqrt(1 - e)),
+        lambda e: 0 < e <= 1,
+    ),
+    "elbow": Kind("elbow", "spectrum", lambda A, _: A.elbow()),
+    "gd": Kind("gd", "spectrum", lambda A, _: A.count_above(A.tau)),
+    "gd-size": Kind("gd-size", "shape", size_rule),
+    "error": Kind("error:0.05", "target", lambda A, e: A.rank_for_error(e), lambda e: 0 <= e < 1),
+    "psnr": Kind("psnr:35", "target", lambda A, d: A.rank_for_psnr(d), lambda d: d > 0),
+}
+FORMS = ", ".join(kind.example for kind in KINDS.values())
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One parsed rule. It prints as it is typed for `--rank`."""
+
+    name: str
+    value: float = 0
+
+    def __str__(self) -> str:
+        number = f"{self.value:.15g}"
+        if self.name in ("count", "percent"):
+            return number + "%" * (self.name == "percent")
+        return f"{self.name}:{number}" if KINDS[self.name].accepts else self.name
+
+    @property
+    def needs(self) -> str:
+        """What the rule must see: the `shape`, the `spectrum`, or a `target` being met."""
+        return KINDS[self.name].needs
+
+    @property
+    def error(self) -> float:
+        """The relative error that an `energy` or `error` rule asks for."""
+        return math.sqrt(1 - self.value) if self.name == "energy" else self.value
+
+    def apply(self, spectrum: "Spectrum") -> int:
+        """The rank for this matrix, kept within 1…min(m, n)."""
+        rank, (m, n) = KINDS[self.name].rank(spectrum, self.value), spectrum.shape
+        if rank < 1:
+            warn(f"the rule {self} keeps no singular value; using rank 1")
+        elif rank > min(m, n):
+            warn(f"rank {rank} is more than a {m}x{n} matrix has; using {min(m, n)}")
+        return max(1, min(rank, m, n))
+
+
+def parse_rule(typed: str | float) -> Rule:
+    """Read a rule in any letter case, with a decimal point or comma."""
+    text = re.sub(r"\s*([:%])\s*", r"\1", str(typed).strip().lower()).replace(",", ".")
+    if text in KINDS and KINDS[text].accepts is None:
+        return Rule(text)
+    name, colon, number = text.rpartition(":")
+    if not colon:
+        name, number = ("percent", text[:-1]) if text.endswith("%") else ("count", text)
+    try:
+        value = float(number)
+    except ValueError:
+        value = math.nan
+    if name == "count" and 0 < value < 1:
+        raise ValueError(
+            f"{typed} is not a rank: did you mean {100 * value:.10g}%, energy:{number} or error:{number}?"
+        )
+    accepts = KINDS[name].accepts if name in KINDS else None
+    grouped = name == "count" and "," in str(typed)  # 1,000 is not rank 1
+    if accepts is None or grouped or not math.isfinite(value) or not accepts(value):
+        raise ValueError(f"{str(typed)!r} is not a rank; the forms are {FORMS}")
+    return Rule(name, value)

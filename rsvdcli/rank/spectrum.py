@@ -1,0 +1,104 @@
+"""A matrix's singular values, computed only if a rule asks for them, and what follows from them."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from rsvdcli.lowrank.exact import singular_values, tsvd
+from rsvdcli.lowrank.factors import Array
+from rsvdcli.lowrank.operators import MatrixLike, as_dense
+from rsvdcli.rank import gavish_donoho
+from rsvdcli.rank.targets import rank_for_psnr, smallest_rank, tail_errors
+
+# The last tenth of a nearly square matrix's spectrum plunges towards zero, and would tilt the chord.
+ELBOW_SPAN = 0.9
+# A fall by this factor from one σ to the next is a cliff; neighbours in noise differ by a few percent.
+CLIFF = math.log(1.25)
+
+
+class Spectrum:
+    """What a rank rule may ask about a matrix. `gamma` is the noise level, if the user knows it."""
+
+    def __init__(
+        self, shape: tuple[int, int], A: MatrixLike = None, gamma: float | None = None
+    ) -> None:
+        if gamma is not None and not 0 < gamma < math.inf:
+            raise ValueError(f"gamma must be a positive number, not {gamma}")
+        self.shape, self.gamma, self._A = shape, gamma, A
+
+    @cached_property
+    def values(self) -> Array:
+        """σ₁ ≥ σ₂ ≥ …"""
+        return singular_values(self._A)
+
+    @cached_property
+    def _relative(self) -> Array:
+        return self.values / (self.values[0] or 1)
+
+    @cached_property
+    def round_off(self) -> float:
+        """The level below which a σ is an artefact of arithmetic, or of the entries' own precision."""
+        stored = as_dense(self._A).array.dtype
+        entry_error = float(np.finfo(stored).eps) / 2 if stored.kind in "fc" else 0
+        level = max(max(self.shape) * 2.0**-52, entry_error * float(np.linalg.norm(self._relative)))
+        return level * float(self.values[0])
+
+    @cached_property
+    def errors(self) -> Array:
+        """The least relative Frobenius error at rank 0, 1, … r."""
+        return tail_errors(self._relative)
+
+    @cached_property
+    def top_shares(self) -> Array:
+        """The leading 1, 2, … r singular values as a share of the sum of all."""
+        return cumulative_share(self._relative)
+
+    @cached_property
+    def energies(self) -> Array:
+        """The same for their squares."""
+        return cumulative_share(self._relative**2)
+
+    @property
+    def noise_level(self) -> float:
+        """γ as given, or as estimated from the median singular value."""
+        return self.gamma or gavish_donoho.noise_level(self.shape, float(np.median(self.values)))
+
+    @property
+    def tau(self) -> float:
+        """The Gavish–Donoho threshold."""
+        return gavish_donoho.threshold(self.shape, self.noise_level)
+
+    def count_above(self, level: float) -> int:
+        """How many singular values exceed both `level` and round-off."""
+        return int((self.values > max(level, self.round_off)).sum())
+
+    def rank_for_error(self, error: float) -> int:
+        """The smallest rank whose best approximation has this relative error or less."""
+        return min(smallest_rank(self.errors, error) or 1, self.count_above(0) or 1)
+
+    def rank_for_psnr(self, decibels: float) -> int:
+        """The smallest rank whose best approximation, rounded and clipped, has this PSNR."""
+        A = as_dense(self._A)
+        norm = float(self.values[0] * np.linalg.norm(self._relative))
+        return rank_for_psnr(A.array, decibels, self.errors * norm, lambda rank: tsvd(A, rank))
+
+    def elbow(self) -> int:
+        """The rank just before the point where log σ lies farthest below its chord."""
+        if self.count_above(0) <= 1 or len(self.values) < 3:
+            return 1
+        logs = np.log(np.maximum(self.values, self.round_off))
+        logs = logs[: max(3, math.ceil(ELBOW_SPAN * len(logs)))]
+        drops = -np.diff(logs)
+        knee = int((np.linspace(logs[0], logs[-1], len(logs)) - logs)[:-1].argmax())
+        if knee == 0:  # no point lies below the chord
+            return int(drops.argmax()) + 1
+        # The top of a noise floor is rounded, so the knee may lie a little past the cliff above it.
+        cliffs = np.flatnonzero((drops[:knee] > CLIFF) & (logs[1 : knee + 1] - logs[knee] < CLIFF))
+        return int(cliffs[-1]) + 1 if len(cliffs) else knee
+
+
+def cumulative_share(weights: Array) -> Array:
+    """Running sums over the whole sum. Any rank holds all of a zero matrix."""
+    sums = np.cumsum(weights)
+    return sums / sums[-1] if sums[-1] else np.ones_like(sums)
