@@ -1,0 +1,55 @@
+"""The `rsvd` program."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from rsvdcli import __version__
+from rsvdcli.cli.compress import compress
+from rsvdcli.cli.options import with_groups
+from rsvdcli.cli.spectrum import spectrum
+from rsvdcli.cli.sweep import sweep
+from rsvdcli.cli.terminal import say
+from rsvdcli.cli.threshold import threshold
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
+for command in (compress, sweep, spectrum, threshold):
+    app.command()(with_groups(command))
+
+
+def show_version(wanted: bool) -> None:
+    """Print the version and stop."""
+    if wanted:
+        print(f"rsvd {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def rsvd(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Compress images with the truncated and the randomized SVD, and compare the two."""
+
+
+def main() -> None:
+    """Run the program. Wrong usage gets one line and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name that the locale cannot spell
+    try:
+        status = app(sys.argv[1:] or ["--help"], prog_name="rsvd", standalone_mode=False)
+        sys.stdout.flush()
+    except typer.TyperException as error:
+        say("error", error.format_message())
+        status = error.exit_code
+    except OSError as error:  # stdout is closed or full; Python must not flush it again on exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            say("error", f"cannot print the results: {error.strerror}")
+        status = 1
+    sys.exit(status)

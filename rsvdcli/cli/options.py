@@ -1,0 +1,167 @@
+"""Options that commands share, each declared once."""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, BadParameter, Option
+
+from rsvdcli.lowrank.algorithms import ALGORITHMS, Variant
+from rsvdcli.rank.rules import FORMS, Rule, parse_rule
+
+if TYPE_CHECKING:
+    from rsvdcli.experiments.methods import Methods
+    from rsvdcli.files.picture import Picture
+
+Algorithm = StrEnum("Algorithm", list(ALGORITHMS))  # type: ignore[misc]
+
+
+def rule(text: str) -> Rule:
+    """A rank rule, or a usage error."""
+    try:
+        return parse_rule(text)
+    except ValueError as error:
+        raise BadParameter(str(error), param_hint="'--rank'") from None
+
+
+def positive(value: float | None) -> float | None:
+    """Refuse zero, negative numbers, NaN and infinity."""
+    if value is not None and not 0 < value < math.inf:
+        raise BadParameter(f"{value} is not a positive number")
+    return value
+
+
+Input = Annotated[
+    str, Argument(metavar="INPUT", help="An image, or a sample: cat.png, nebula.jpg.")
+]
+Rank = Annotated[str, Option("--rank", "-r", metavar="RULE", help=f"One of {FORMS}.")]
+Gamma = Annotated[
+    float | None,
+    Option(callback=positive, help="Known noise level for gd and gd-size, in grey levels."),
+]
+
+
+class Group:
+    """A dataclass whose fields are options. A command takes it as one parameter."""
+
+
+@dataclass(frozen=True)
+class Reading(Group):
+    """How a file becomes a picture."""
+
+    gray: Annotated[bool, Option("--gray", help="Use the luma in place of the colours.")] = False
+
+    def read(self, path: Path, *, gray: bool = False) -> "Picture":
+        """The picture in a file; `gray` is for commands that always take the luma."""
+        from rsvdcli.files.read import read_picture
+
+        picture = read_picture(path)
+        return picture.gray() if gray or self.gray else picture
+
+
+@dataclass(frozen=True)
+class Solving(Group):
+    """Which factorizations run."""
+
+    method: Annotated[
+        Literal["both", "tsvd", "rsvd"],
+        Option(case_sensitive=False, metavar="NAME", help="both, tsvd or rsvd."),
+    ] = "both"
+    algorithm: Annotated[
+        Algorithm,
+        Option(
+            case_sensitive=False, metavar="NAME", help=f"RSVD variant: {', '.join(ALGORITHMS)}."
+        ),
+    ] = Algorithm("auto")
+    oversample: Annotated[
+        int | None,
+        Option(
+            "--oversample",
+            "-p",
+            min=0,
+            metavar="N",
+            help="Extra vectors (10). Alone, selects subspace.",
+        ),
+    ] = None
+    power_iters: Annotated[
+        int | None,
+        Option(
+            "--power-iters",
+            "-q",
+            min=0,
+            metavar="N",
+            help="Iterations (2). Alone, selects subspace.",
+        ),
+    ] = None
+    classic: Annotated[
+        bool, Option("--classic", help="Grey, float64, LAPACK's SVD against basic with p = 0.")
+    ] = False
+
+    def methods(self, seed: int) -> "Methods":
+        """What these options ask for."""
+        from rsvdcli.experiments.methods import Methods
+
+        variant = Variant(self.algorithm.value, self.oversample, self.power_iters)
+        if self.classic:
+            if self.algorithm.value not in ("auto", "basic") or self.oversample or self.power_iters:
+                raise BadParameter(
+                    "--classic is basic with p = 0; leave out --algorithm, -p and -q"
+                )
+            variant = Variant("basic", oversample=0)
+        return Methods(
+            ("tsvd", "rsvd") if self.method == "both" else (self.method,),
+            variant,
+            self.classic,
+            seed,
+        )
+
+
+@dataclass(frozen=True)
+class Showing(Group):
+    """What every command takes."""
+
+    seed: Annotated[int, Option(min=0, metavar="N", help="Seed of the random numbers.")] = 0
+    output: Annotated[Path, Option("--output", "-o", help="Output folder.")] = Path("rsvd-out")
+    plot_format: Annotated[
+        Literal["png", "svg", "pdf"],
+        Option(case_sensitive=False, metavar="FORMAT", help="png, svg or pdf."),
+    ] = "png"
+    no_plots: Annotated[bool, Option("--no-plots", help="Draw no figures.")] = False
+    json: Annotated[bool, Option("--json", help="Print one JSON document in place of tables.")] = (
+        False
+    )
+    quiet: Annotated[bool, Option("--quiet", help="No tables, notes or progress.")] = False
+
+    @property
+    def plots(self) -> str | None:
+        """The format of the figures, if any are wanted."""
+        return None if self.no_plots else self.plot_format
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of each `Group` parameter, and hand the command the group itself."""
+    own = inspect.signature(command).parameters
+    groups = {
+        name: p.annotation for name, p in own.items() if p.annotation in Group.__subclasses__()
+    }
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @wraps(command)
+    def call(**values: Any) -> None:
+        made = {
+            name: group(**{field: values.pop(field) for field in fields[name]})
+            for name, group in groups.items()
+        }
+        command(**values, **made)
+
+    flat = [p for name, p in own.items() if name not in groups] + [
+        p for group in fields.values() for p in group.values()
+    ]
+    call.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+    call.__annotations__ = {p.name: p.annotation for p in flat}
+    return call

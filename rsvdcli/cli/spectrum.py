@@ -1,0 +1,24 @@
+"""`rsvd spectrum`."""
+
+from pathlib import Path
+
+from rsvdcli.cli.options import Gamma, Input, Rank, Reading, Showing, rule
+
+
+def spectrum(
+    source: Input, rank: Rank = "gd", gamma: Gamma = None, *, reading: Reading, showing: Showing
+) -> None:
+    """Plot an image's singular values and mark where a rank rule cuts them."""
+    from rsvdcli.cli.batch import Report, run
+    from rsvdcli.experiments.spectrum import analyse_spectrum
+    from rsvdcli.files.outputs import Outputs
+    from rsvdcli.report.spectrum import report
+
+    chosen = rule(rank)
+
+    def job(name: str, path: Path, outputs: Outputs) -> Report:
+        return report(
+            name, analyse_spectrum(reading.read(path).matrix, chosen, gamma), outputs, showing.plots
+        )
+
+    run("spectrum", [source], job, showing)

@@ -1,0 +1,1 @@
+"""One module per job. Each returns a frozen dataclass and prints nothing."""

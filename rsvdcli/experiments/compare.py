@@ -1,0 +1,92 @@
+"""TSVD and RSVD of one picture at one rank."""
+
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+from rsvdcli.experiments.methods import Methods, Timed, reconstruct
+from rsvdcli.files.picture import Picture
+from rsvdcli.lowrank.converged import too_large_to_win
+from rsvdcli.lowrank.factors import Array, Factors
+from rsvdcli.lowrank.operators import Dense
+from rsvdcli.lowrank.quality import Quality
+from rsvdcli.notices import note, warn
+from rsvdcli.rank.growth import grow_to_target
+from rsvdcli.rank.rules import Rule
+from rsvdcli.rank.spectrum import Spectrum
+from rsvdcli.rank.storage import break_even_rank, storage_ratio
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one method gave."""
+
+    run: Timed
+    picture: Picture
+    quality: Quality
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The outcomes by method. `spectrum` is every σ, where that was asked for."""
+
+    picture: Picture
+    rule: str
+    rank: int
+    rank_seconds: float
+    storage_ratio: float
+    break_even_rank: int
+    outcomes: dict[str, Outcome]
+    speed_up: float | None
+    spectrum: Array | None
+
+
+def compare(
+    picture: Picture, rule: Rule, gamma: float | None, methods: Methods, *, with_spectrum: bool
+) -> Comparison:
+    """Choose the rank, then run and measure each method."""
+    A = picture.matrix
+    spectrum, runs = Spectrum(A.shape, A, gamma), {}
+    methods.warm_up()
+    start = perf_counter()
+    if rule.needs == "target" and "tsvd" not in methods.names:
+        runs["rsvd"] = grown(A, rule, methods)
+        rank, rank_seconds = (
+            len(runs["rsvd"].factors.s),
+            perf_counter() - start - runs["rsvd"].seconds,
+        )
+    else:
+        rank, rank_seconds = rule.apply(spectrum), perf_counter() - start
+        runs = {name: methods.run(name, A, rank) for name in methods.names}
+    if rank > (break_even := break_even_rank(A.shape)):
+        warn(
+            f"rank {rank} is past break-even ({break_even}): the factors hold more numbers than the image"
+        )
+    if "rsvd" in runs and methods.variant.algorithm == "auto" and too_large_to_win(A.shape, rank):
+        note(f"RSVD cannot win at rank {rank} of {min(A.shape)}, so auto took the exact route")
+    # The figure alone is no reason to make a run of the RSVD wait for a full spectrum.
+    with_spectrum = with_spectrum and ("tsvd" in runs or rule.needs == "spectrum")
+    return Comparison(
+        picture=picture,
+        rule=str(rule),
+        rank=rank,
+        rank_seconds=rank_seconds,
+        storage_ratio=storage_ratio(A.shape, rank),
+        break_even_rank=break_even,
+        outcomes={
+            name: Outcome(run, *reconstruct(picture, run.factors)) for name, run in runs.items()
+        },
+        speed_up=runs["tsvd"].seconds / runs["rsvd"].seconds if len(runs) == 2 else None,
+        spectrum=spectrum.values if with_spectrum else None,
+    )
+
+
+def grown(A: Array, rule: Rule, methods: Methods) -> Timed:
+    """The RSVD grown to a target. Its time is that of every factorization on the way."""
+    runs = []
+
+    def factor(rank: int) -> Factors:
+        runs.append(methods.run("rsvd", A, rank))
+        return runs[-1].factors
+
+    factors = grow_to_target(Dense(A), rule, factor)
+    return replace(runs[-1], factors=factors, seconds=sum(run.seconds for run in runs))

@@ -1,0 +1,27 @@
+"""A picture's singular values, and where a rule cuts them."""
+
+from dataclasses import dataclass
+
+from rsvdcli.lowrank.factors import Array
+from rsvdcli.rank.rules import Rule
+from rsvdcli.rank.spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Each array has one value for each σ."""
+
+    shape: tuple[int, int]
+    rule: str
+    rank: int
+    values: Array
+    shares: Array
+    top_shares: Array
+    energies: Array
+
+
+def analyse_spectrum(A: Array, rule: Rule, gamma: float | None) -> Analysis:
+    """Every σ, its share of their sum, and the running share and energy."""
+    S = Spectrum(A.shape, A, gamma)
+    shares = S.values / (S.values.sum() or 1)
+    return Analysis(S.shape, str(rule), rule.apply(S), S.values, shares, S.top_shares, S.energies)

@@ -1,0 +1,58 @@
+"""Every rank rule side by side."""
+
+from dataclasses import dataclass
+
+from rsvdcli.lowrank.factors import Array
+from rsvdcli.notices import warn
+from rsvdcli.rank import gavish_donoho
+from rsvdcli.rank.rules import KINDS, Rule, parse_rule
+from rsvdcli.rank.spectrum import Spectrum
+from rsvdcli.rank.storage import break_even_rank, storage_ratio
+
+
+@dataclass(frozen=True)
+class Cut:
+    """What one rule gives."""
+
+    rank: int
+    storage_ratio: float
+    relative_error: float | None
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """Gavish and Donoho's constants and the cuts; None where only the shape is known."""
+
+    shape: tuple[int, int]
+    constants: dict[str, float | None]
+    break_even_rank: int
+    cuts: dict[str, Cut]
+    values: Array | None
+
+
+def compare_rules(
+    shape: tuple[int, int], A: Array | None, extra: list[Rule], gamma: float | None
+) -> Thresholds:
+    """One example of each kind of rule, and the `extra` ones. Without A, those that need no pixels."""
+    S, cuts = Spectrum(shape, A, gamma), {}
+    examples = [parse_rule(kind.example) for kind in KINDS.values()]
+    fitting = [rule for rule in examples if rule.name != "count" or rule.value <= min(shape)]
+    for rule in dict.fromkeys([*fitting, *extra]):
+        if A is not None or rule.needs == "shape":
+            rank = rule.apply(S)
+            cuts[str(rule)] = Cut(
+                rank, storage_ratio(shape, rank), None if A is None else float(S.errors[rank])
+            )
+        elif rule in extra:
+            warn(f"the rule {rule} needs pixels, and is left out")
+    beta, noise_known = gavish_donoho.aspect_ratio(shape), A is not None or gamma is not None
+    constants = {
+        "beta": beta,
+        "lambda": gavish_donoho.known_noise_factor(beta),
+        "omega": gavish_donoho.unknown_noise_factor(beta),
+        "tau": S.tau if noise_known else None,
+        "gamma": S.noise_level if noise_known else None,
+    }
+    return Thresholds(
+        shape, constants, break_even_rank(shape), cuts, None if A is None else S.values
+    )

@@ -1,0 +1,57 @@
+"""The plot, CSV, table and record of `spectrum`."""
+
+from typing import Any
+
+from rich.console import Group
+from rich.text import Text
+
+from rsvdcli.experiments.spectrum import Analysis
+from rsvdcli.files.outputs import Outputs
+from rsvdcli.report.figures import NEUTRAL, draw_spectrum, figure, mark_rank
+from rsvdcli.report.tables import save_csv, table
+
+
+def report(
+    name: str, a: Analysis, outputs: Outputs, plot_format: str | None
+) -> tuple[dict[str, Any], Group]:
+    """Write the whole spectrum, and show a few of its rows."""
+    r, k = len(a.values), a.rank
+    index = range(1, r + 1)
+    series: dict[str, Any] = {
+        "index": index,
+        "singular_value": a.values,
+        "share": a.shares,
+        "top_share": a.top_shares,
+        "energy": a.energies,
+    }
+    save_csv(series, outputs, "-spectrum.csv")
+    if plot_format:
+        with figure(outputs, f"-spectrum.{plot_format}", f"Spectrum of {name}", (10, 4)) as drawing:
+            left, right = drawing.subplots(1, 2)
+            draw_spectrum(left, 100 * a.shares, "Singular value (% of the sum)")
+            right.plot(index, 100 * a.energies, color=NEUTRAL)
+            right.set(xlabel="Rank $k$", ylabel="Cumulative energy (%)", xscale="log")
+            mark_rank(left, k, a.rule)
+            mark_rank(right, k, a.rule)
+    rows = [
+        (
+            f"{j} (rank)" if j == k else j,
+            f"{a.values[j - 1]:.6g}",
+            f"{a.top_shares[j - 1]:.2%}",
+            f"{a.energies[j - 1]:.4%}",
+        )
+        for j in sorted({1, 2, 5, 10, 50, 100, 500, k, r})
+        if j <= r
+    ]
+    record = {
+        "matrix": a.shape,
+        "rank": k,
+        "rank_rule": a.rule,
+        "singular_values": a.values,
+        "top_share": a.top_shares[k - 1],
+        "energy": a.energies[k - 1],
+    }
+    return record, Group(
+        Text(f"{name}: {a.shape[0]}x{a.shape[1]} matrix, rank {k} (--rank {a.rule})"),
+        table(["Index", "Singular value", "Top share", "Energy"], rows),
+    )

@@ -1,0 +1,56 @@
+"""The plot, tables and record of `threshold`."""
+
+from dataclasses import asdict
+from itertools import cycle
+from typing import Any
+
+from rich.console import Group
+from rich.text import Text
+
+from rsvdcli.experiments.threshold import Thresholds
+from rsvdcli.files.outputs import Outputs
+from rsvdcli.report.figures import ACCENT, draw_spectrum, figure
+from rsvdcli.report.tables import number, table
+
+
+def report(
+    name: str, t: Thresholds, outputs: Outputs, plot_format: str | None
+) -> tuple[dict[str, Any], Group]:
+    """Plot the cuts, where there is a spectrum to cut."""
+    if plot_format and t.values is not None:
+        with figure(
+            outputs, f"-threshold.{plot_format}", f"Rank rules on {name}", (8.5, 4.5)
+        ) as drawing:
+            axes = drawing.subplots()
+            draw_spectrum(axes, t.values, linewidth=1)
+            axes.set_xscale("log")
+            ordered = sorted(t.cuts.items(), key=lambda item: item[1].rank)
+            for (rule, cut), marker in zip(ordered, cycle("osD^v<>p*h")):
+                label = f"{rule}: $k$ = {cut.rank}"
+                axes.plot(
+                    cut.rank,
+                    t.values[cut.rank - 1],
+                    marker,
+                    color=ACCENT,
+                    fillstyle="none",
+                    markersize=9,
+                    label=label,
+                )
+            if tau := t.constants["tau"]:
+                axes.axhline(tau, color=ACCENT, linestyle=":", label=f"$\\tau$ = {tau:.5g}")
+            drawing.legend(loc="outside right center")
+    rules = {rule: asdict(cut) for rule, cut in t.cuts.items()}
+    rows = [
+        (rule, c.rank, number(c.relative_error, ".6f"), f"{c.storage_ratio:.2%}")
+        for rule, c in t.cuts.items()
+    ]
+    return {
+        "matrix": t.shape,
+        **t.constants,
+        "break_even_rank": t.break_even_rank,
+        "rules": rules,
+    }, Group(
+        Text(f"{name}: {t.shape[0]}x{t.shape[1]} matrix, break-even rank {t.break_even_rank}"),
+        table(["Rule", "Rank", "Relative error", "Storage (numbers, not bytes)"], rows),
+        Text(", ".join(f"{key} {number(value, '.6g')}" for key, value in t.constants.items())),
+    )
