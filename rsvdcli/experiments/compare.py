@@ -59,7 +59,8 @@ def compare(
         runs = {name: methods.run(name, A, rank) for name in methods.names}
     if rank > (break_even := break_even_rank(A.shape)):
         warn(
-            f"rank {rank} is past break-even ({break_even}): the factors hold more numbers than the image"
+            f"rank {rank} is past break-even ({break_even}): "
+            "the factors hold more numbers than the image"
         )
     if "rsvd" in runs and methods.variant.algorithm == "auto" and too_large_to_win(A.shape, rank):
         note(f"RSVD cannot win at rank {rank} of {min(A.shape)}, so auto took the exact route")

@@ -33,7 +33,7 @@ class Thresholds:
 def compare_rules(
     shape: tuple[int, int], A: Array | None, extra: list[Rule], gamma: float | None
 ) -> Thresholds:
-    """One example of each kind of rule, and the `extra` ones. Without A, those that need no pixels."""
+    """One rule of each kind, and the `extra` ones. Without A, those that need no pixels."""
     S, cuts = Spectrum(shape, A, gamma), {}
     examples = [parse_rule(kind.example) for kind in KINDS.values()]
     fitting = [rule for rule in examples if rule.name != "count" or rule.value <= min(shape)]

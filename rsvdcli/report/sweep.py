@@ -74,7 +74,8 @@ def report(
         Text(f"Drivers at the last step: {drivers}"),
         table(["", "Mean", "Maximum", f"at\n{s.axis}", "Minimum", f"at\n{s.axis}"], extremes),
         Text(
-            f"Mean speed-up: {number(s.mean_speed_up, '.2f')}; mean error ratio RSVD / TSVD: {number(s.mean_error_ratio, '.5f')}"
+            f"Mean speed-up: {number(s.mean_speed_up, '.2f')}; "
+            f"mean error ratio RSVD / TSVD: {number(s.mean_error_ratio, '.5f')}"
         ),
         table(["Pearson r", "Time, error", "Time, rank", "Error, rank"], pearson),
     )
@@ -100,5 +101,6 @@ def draw(title: str, s: Sweep, outputs: Outputs, plot_format: str) -> None:
                 axes.legend()
     with figure(outputs, f"-sweep-last.{plot_format}", title, (9, 4.6)) as drawing:
         for i, (method, picture) in enumerate(s.last_pictures.items(), 1):
-            caption = f"{method.upper()}: rank {s.series['rank'][-1]}, error {s.series[f'{method}_error'][-1]:.2%}"
+            rank, error = s.series["rank"][-1], s.series[f"{method}_error"][-1]
+            caption = f"{method.upper()}: rank {rank}, error {error:.2%}"
             draw_picture(drawing.add_subplot(1, len(s.last_pictures), i), picture, caption)
