@@ -1,16 +1,18 @@
 """Run a command's job on each input, show the results, and set the exit status."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import typer
-from rich.console import Console, RenderableType
+from rich.console import Group, RenderableType
+from rich.text import Text
 
 from rsvdcli.cli.options import Showing
-from rsvdcli.cli.terminal import say
+from rsvdcli.cli.terminal import display, progress, say
+from rsvdcli.files.folders import IMAGE_SUFFIXES, files_in
 from rsvdcli.files.outputs import Outputs, make_folder
 from rsvdcli.files.samples import locate
 from rsvdcli.notices import RsvdNote, RsvdWarning
@@ -18,42 +20,102 @@ from rsvdcli.report.document import json_document
 
 Report = tuple[dict[str, Any], RenderableType]
 Job = Callable[[str, Path, Outputs], Report]
+Summary = Callable[[list[dict[str, Any]], Outputs], RenderableType]
 
 
-def run(command: str, names: list[str], job: Job, showing: Showing, *, reads: bool = True) -> None:
-    """One bad input fails alone, and makes the exit status 1. Without `reads`, names are only labels."""
-    with notices(showing):
-        paths = [locate(name) for name in names]
-    results, failures, status = [], [], 0
-    for name, path, stem in zip(names, paths, distinct_stems(paths), strict=True):
-        outputs = Outputs(showing.output, stem, paths)
+def run(
+    command: str,
+    names: list[str],
+    job: Job,
+    showing: Showing,
+    *,
+    reads: bool = True,
+    suffixes: Collection[str] = IMAGE_SUFFIXES,
+    summary: Summary | None = None,
+) -> None:
+    """One bad input fails alone, and makes the exit status 1.
+
+    A folder stands for its files with these `suffixes`. Without `reads`, names are only labels.
+    A record with an `unmet` message is both a result and a failure. `summary` makes the one view
+    that stands in for those of several inputs.
+    """
+    results: list[dict[str, Any]] = []
+    failures: list[dict[str, str]] = []
+    views: list[RenderableType] = []
+    interrupted = False
+
+    def fail(name: str, error: Exception | str) -> None:
+        cause = getattr(error, "strerror", None) or str(error) or "out of memory"
+        say("error", f"{name}: {cause}")
+        failures.append({"input": name, "error": cause})
+
+    sources: list[tuple[str, Path]] = []
+    for name in names:
         try:
-            with notices(showing, name) as warned:
-                if reads:
-                    path.stat()  # a missing input leaves no empty folder behind
-                    make_folder(showing.output)
-                record, view = job(name, path, outputs)
-        except (OSError, ValueError, MemoryError) as error:
-            cause = getattr(error, "strerror", None) or str(error) or "out of memory"
-            say("error", f"{name}: {cause}")
-            failures.append({"input": name, "error": cause})
-            status = 1
-            continue
-        except KeyboardInterrupt:
-            status = 130
-            break
-        files = [str(path) for path in outputs.written]
-        results.append({"input": name} if reads else {})
-        results[-1] |= {**record, "warnings": warned, "files": files}
-        if not (showing.json or showing.quiet):
-            Console().print(view)
-            if files:
-                print(f"Wrote {files[0]}" + (f" and {len(files) - 1} more" if files[1:] else ""))
-        if record.get("interrupted"):
-            status = 130
+            with notices(showing):
+                sources += expand(name, suffixes, showing) if reads else [(name, Path(name))]
+        except (OSError, ValueError) as error:
+            fail(name, error)
+    paths = [path for _, path in sources]
+    stems = distinct_stems(paths)
+    with progress(f"{len(paths)} files", hidden=showing.quiet or len(paths) < 2) as advance:
+        for index, (name, path) in enumerate(sources):
+            outputs = Outputs(showing.output, stems[index], paths)
+            try:
+                advance(index / len(paths))
+                with notices(showing, name) as warned:
+                    if reads:
+                        path.stat()  # a missing input leaves no empty folder behind
+                        make_folder(showing.output)
+                    record, view = job(name, path, outputs)
+            except (OSError, ValueError, MemoryError) as error:
+                fail(name, error)
+                continue
+            except KeyboardInterrupt:
+                interrupted = True
+                break
+            files = [str(path) for path in outputs.written]
+            results.append({"input": name} if reads else {})
+            results[-1] |= {**record, "warnings": warned, "files": files}
+            views.append(Group(view, *wrote(files)))
+            if record.get("unmet"):
+                fail(name, record["unmet"])
+            if interrupted := bool(record.get("interrupted")):
+                break
+    if summary and results and len(paths) > 1:
+        outputs = Outputs(showing.output, "summary", paths)
+        try:
+            view = summary(results, outputs)
+            results[-1]["files"] += map(str, outputs.written)
+            views = [view, *wrote([file for result in results for file in result["files"]])]
+        except OSError as error:
+            fail("summary", error)
     if showing.json:
         print(json_document(command, showing.seed, results, failures))
-    raise typer.Exit(status)
+    elif not showing.quiet:
+        for view in views:
+            display(view)
+    raise typer.Exit(130 if interrupted else 1 if failures else 0)
+
+
+def expand(name: str, suffixes: Collection[str], showing: Showing) -> list[tuple[str, Path]]:
+    """The files that one argument stands for, each with the name to show."""
+    path = locate(name)
+    # A folder with a wanted suffix, such as a Zarr store, is itself the input.
+    if not path.is_dir() or path.suffix.lower() in set(suffixes) - IMAGE_SUFFIXES:
+        return [(name, path)]
+    found = files_in(path, suffixes, recursive=showing.recursive, skip=showing.output)
+    if not found:
+        wanted = "images" if suffixes == IMAGE_SUFFIXES else "files to read"
+        hint = "" if showing.recursive else "; --recursive looks in its subfolders"
+        raise ValueError(f"no {wanted} in this folder{hint}")
+    return [(str(file), file) for file in found]
+
+
+def wrote(files: list[str]) -> list[Text]:
+    """The line that says where the outputs are, if there are any."""
+    more = f" and {len(files) - 1} more" if files[1:] else ""
+    return [Text(f"Wrote {files[0]}{more}")] if files else []
 
 
 def distinct_stems(paths: list[Path]) -> list[str]:

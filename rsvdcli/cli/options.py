@@ -11,10 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Option
 
+from rsvdcli.files.limits import MAX_PIXELS
 from rsvdcli.lowrank.algorithms import ALGORITHMS, Variant
 from rsvdcli.rank.rules import FORMS, Rule, parse_rule
 
 if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
     from rsvdcli.experiments.methods import Methods
     from rsvdcli.files.picture import Picture
 
@@ -37,7 +40,8 @@ def positive(value: float | None) -> float | None:
 
 
 Input = Annotated[
-    str, Argument(metavar="INPUT", help="An image, or a sample: cat.png, nebula.jpg.")
+    str,
+    Argument(metavar="INPUT", help="An image, a matrix file, or a sample: cat.png, nebula.jpg."),
 ]
 Rank = Annotated[str, Option("--rank", "-r", metavar="RULE", help=f"One of {FORMS}.")]
 Gamma = Annotated[
@@ -55,13 +59,31 @@ class Reading(Group):
     """How a file becomes a picture."""
 
     gray: Annotated[bool, Option("--gray", help="Use the luma in place of the colours.")] = False
+    frame: Annotated[
+        int | None, Option(min=1, metavar="N", help="Which frame or page, counting from 1.")
+    ] = None
+    variable: Annotated[
+        str | None, Option(metavar="NAME", help="Which array of a .npz or .mat file.")
+    ] = None
+    max_pixels: Annotated[
+        float, Option(callback=positive, metavar="N", help="Refuse a larger input.")
+    ] = MAX_PIXELS
 
     def read(self, path: Path, *, gray: bool = False) -> "Picture":
         """The picture in a file; `gray` is for commands that always take the luma."""
         from rsvdcli.files.read import read_picture
 
-        picture = read_picture(path)
+        picture = read_picture(
+            path, frame=self.frame, variable=self.variable, max_pixels=int(self.max_pixels)
+        )
         return picture.gray() if gray or self.gray else picture
+
+    def read_matrix(self, path: Path) -> "NDArray[Any]":
+        """The matrix in a matrix or image file. It may be complex."""
+        from rsvdcli.files.read import read
+
+        picture = read(path, self.frame, self.variable, int(self.max_pixels))
+        return (picture.gray() if self.gray else picture).matrix
 
 
 @dataclass(frozen=True)
@@ -136,6 +158,9 @@ class Showing(Group):
         False
     )
     quiet: Annotated[bool, Option("--quiet", help="No tables, notes or progress.")] = False
+    recursive: Annotated[
+        bool, Option("--recursive", help="With a folder as input, look in its subfolders too.")
+    ] = False
 
     @property
     def plots(self) -> str | None:

@@ -1,8 +1,26 @@
-"""Messages and progress, on stderr."""
+"""Results on stdout; messages and progress on stderr."""
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+UNLIMITED_COLUMNS = 10_000
+_bars: list[str] = []
+
+
+def display(view: "RenderableType") -> None:
+    """Print a result. A pipe or a file has no width, so nothing is folded there."""
+    from rich.console import Console
+
+    console = Console()
+    if not console.is_terminal:
+        options = console.options.update(width=UNLIMITED_COLUMNS)
+        console.width = max(console.width, console.measure(view, options=options).maximum)
+    console.print(view)
 
 
 def say(kind: str, message: str) -> None:
@@ -12,7 +30,10 @@ def say(kind: str, message: str) -> None:
 
 @contextmanager
 def progress(label: str, *, hidden: bool) -> Iterator[Callable[[float], None]]:
-    """A bar with the time left, on a terminal only. Yields a function that takes the share done."""
+    """A bar with the time left, on a terminal only. Yields a function of the share done."""
+    if hidden or _bars or not sys.stderr.isatty():  # one bar at a time: the outermost
+        yield lambda done: None
+        return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
@@ -24,8 +45,11 @@ def progress(label: str, *, hidden: bool) -> Iterator[Callable[[float], None]]:
         redirect_stdout=False,
         refresh_per_second=2,  # drawing takes time from what is being timed
         speed_estimate_period=3600,
-        disable=hidden or not sys.stderr.isatty(),
     ) as bar:
         task = bar.add_task(label, total=1)
         bar.update(task, advance=1e-9)  # an estimate needs two samples
-        yield lambda done: bar.update(task, completed=done)
+        _bars.append(label)
+        try:
+            yield lambda done: bar.update(task, completed=done)
+        finally:
+            _bars.pop()

@@ -55,7 +55,17 @@ class Outputs:
         self.written.append(path)
 
     def save_picture(self, picture: Picture, ending: str) -> Path:
-        """Write a picture in a format that holds its values. `ending` has no extension."""
+        """Write a picture in a format that holds its values. `ending` has no extension.
+
+        Floats go to a TIFF, whose path is returned, with a PNG preview beside it.
+        """
+        if not picture.is_integer:
+            from rsvdcli.files.tiff import write_tiff
+
+            with self.open(path := self.path(f"{ending}.tiff")) as file:
+                write_tiff(picture, file)
+            self.save_picture(picture.preview(), ending)
+            return path
         with self.open(path := self.path(f"{ending}.png")) as file:
             write_png(picture, file)
         return path

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 # Rec. 601 luma in the 16-bit fixed point of Pillow's L mode.
 LUMA = (19595, 38470, 7471)
 STRIP_ROWS = 64
+# A few hot pixels or stars would otherwise leave the rest of a preview black.
+PREVIEW_PERCENTILES = (0.1, 99.9)
 
 
 @dataclass(frozen=True)
@@ -16,12 +18,34 @@ class Picture:
     """H×W grey or H×W×3 colour values in the file's own units, with what passes through untouched.
 
     uint8 and uint16 pixels are written back as PNG, any other type as float TIFF. `alpha` is H×W,
-    of the pixels' type.
+    of the pixels' type. `png_colour` holds a PNG's gamma and chromaticity chunks.
     """
 
     pixels: NDArray[Any]
     alpha: NDArray[Any] | None = None
     icc_profile: bytes | None = None
+    png_colour: tuple[tuple[bytes, bytes], ...] = ()
+
+    @classmethod
+    def from_channels(cls, values: NDArray[Any], icc_profile: bytes | None = None) -> "Picture":
+        """From a matrix, or from grey or RGB channels on a third axis, perhaps with alpha last.
+
+        Types other than uint8 and uint16 become a float type that holds them.
+        """
+        if values.dtype.kind not in "buifc":
+            raise ValueError(f"it holds values of type {values.dtype}, not numbers")
+        if values.ndim > 3 or (values.ndim == 3 and not 1 <= values.shape[2] <= 4):
+            raise ValueError(f"an array of shape {values.shape} is neither a matrix nor a picture")
+        dtype = values.dtype.newbyteorder("=")
+        if dtype not in (np.uint8, np.uint16):
+            dtype = np.result_type(dtype, np.float32)
+            if dtype not in (np.float32, np.complex64):
+                dtype = np.dtype(complex if dtype.kind == "c" else float)
+        values = values.reshape((*values.shape, 1, 1, 1)[:3])
+        channels = values.shape[2]
+        pixels = np.ascontiguousarray(values[..., :3] if channels > 2 else values[..., 0], dtype)
+        alpha = None if channels % 2 else np.ascontiguousarray(values[..., -1], dtype)
+        return cls(pixels, alpha, icc_profile)
 
     @property
     def matrix(self) -> NDArray[Any]:
@@ -54,7 +78,7 @@ class Picture:
             luma[top : top + STRIP_ROWS] = (
                 (total + 0x8000) >> 16 if self.is_integer else total / 65536
             )
-        return Picture(luma, self.alpha)
+        return replace(self, pixels=luma, icc_profile=None)
 
     def without_equal_channels(self) -> "Picture":
         """A colour picture whose three channels are equal is grey."""
@@ -65,6 +89,31 @@ class Picture:
             if (strip[..., 1:] != strip[..., :1]).any():
                 return self
         return replace(self, pixels=np.ascontiguousarray(self.pixels[..., 0]))
+
+    def span(self) -> tuple[float, float]:
+        """The values that are drawn as black and as white."""
+        if self.is_integer:
+            return 0, np.iinfo(self.pixels.dtype).max
+        step = max(1, min(self.pixels.shape[:2]) // 500)
+        low, high = np.percentile(self.pixels[::step, ::step], PREVIEW_PERCENTILES)
+        if low == high:
+            low, high = self.pixels.min(), self.pixels.max()
+        return float(low), float(high)
+
+    def preview(self, span: tuple[float, float] | None = None) -> "Picture":
+        """An 8-bit picture for the eye, with `span` stretched from black to white."""
+
+        def levels(values: NDArray[Any], low: float, high: float) -> NDArray[np.uint8]:
+            out = np.empty(values.shape, np.uint8)
+            for top in range(0, len(out), STRIP_ROWS):
+                share = (values[top : top + STRIP_ROWS] - np.float64(low)) / (high - low or 1)
+                out[top : top + STRIP_ROWS] = np.rint(255 * share.clip(0, 1))
+            return out
+
+        alpha = self.alpha
+        if alpha is not None:
+            alpha = levels(alpha, 0, self.span()[1] if self.is_integer else max(1, alpha.max()))
+        return Picture(levels(self.pixels, *(span or self.span())), alpha)
 
     def reduced(self, longest_side: int) -> "Picture":
         """A copy for drawing, averaged over square boxes to at most `longest_side` pixels a side."""

@@ -54,6 +54,8 @@ def write_png(picture: Picture, file: BinaryIO) -> None:
     chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, depth, COLOUR_TYPES[channels], 0, 0, 0))
     if profile:
         chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile))
+    for kind, content in picture.png_colour:
+        chunk(kind, content)
     checksum = 1
     for index, (data, adler, length) in enumerate(thread_map(deflate, range(0, height, step))):
         chunk(b"IDAT", data if index else b"\x78\x01" + data)

@@ -51,11 +51,16 @@ def figure(
             drawing.savefig(file, format=kind, dpi=200, metadata=UNDATED[kind])
 
 
-def draw_picture(axes: "Axes", picture: Picture, title: str) -> None:
-    """A picture without axes, from a reduced copy."""
-    levels = picture.reduced(DRAWN_PIXELS).pixels
-    axes.imshow(levels / np.float32(np.iinfo(levels.dtype).max), cmap="gray", vmin=0, vmax=1)
-    axes.set_title(title)
+def draw_picture(
+    axes: "Axes", picture: Picture, title: str, span: tuple[float, float] | None = None
+) -> None:
+    """A picture without axes, from a reduced copy. `span` gives black and white."""
+    shown = picture.reduced(DRAWN_PIXELS).preview(span)
+    levels = shown.pixels
+    if shown.alpha is not None:
+        levels = np.dstack([levels] * (3 if levels.ndim == 2 else 1) + [shown.alpha])
+    axes.imshow(levels, cmap="gray", vmin=0, vmax=255)
+    axes.set_title(title.encode(errors="replace").decode(), parse_math=False)
     axes.set_axis_off()
 
 

@@ -1,0 +1,24 @@
+"""Find the inputs in a folder."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+IMAGE_SUFFIXES = frozenset(
+    {".png", ".apng", ".jpg", ".jpeg", ".jpe", ".jfif", ".mpo", ".gif", ".bmp", ".webp", ".avif"}
+    | {".heic", ".heif", ".hif", ".tif", ".tiff", ".jp2", ".j2k", ".jpx", ".jpf", ".tga", ".qoi"}
+    | {".pbm", ".pgm", ".ppm", ".pnm", ".pfm", ".fits", ".fit", ".fts"}
+)
+MATRIX_SUFFIXES = frozenset({".npy", ".npz", ".mat", ".csv", ".tsv", ".txt"})
+
+
+def files_in(folder: Path, suffixes: Collection[str], *, recursive: bool, skip: Path) -> list[Path]:
+    """Sorted by name. Hidden entries, links to folders and the folder `skip` are left out."""
+    found = []
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            continue
+        if not path.is_dir():
+            found += [path] if path.suffix.lower() in suffixes else []
+        elif recursive and not path.is_symlink() and not (skip.exists() and path.samefile(skip)):
+            found += files_in(path, suffixes, recursive=True, skip=skip)
+    return found
