@@ -1,0 +1,95 @@
+"""`--memory` and `--scheduler`, and the route that `compress` takes for a streamed input."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import BadParameter, Option
+
+from rsvdcli.cli.options import Group, Reading, Showing
+from rsvdcli.cli.terminal import progress
+from rsvdcli.rank.rules import Rule
+
+if TYPE_CHECKING:
+    from rsvdcli.cli.batch import Report
+    from rsvdcli.experiments.large_plan import Resources
+    from rsvdcli.experiments.methods import Methods
+    from rsvdcli.files.outputs import Outputs
+    from rsvdcli.lowrank.streamed import Watcher
+
+
+def memory_size(text: str) -> int:
+    """Bytes from `1GB`, `512MiB` or `1.5g`."""
+    found = re.fullmatch(r"(\d{1,18}\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?", text.strip().lower())
+    if found:
+        number, prefix, binary = found.groups()
+        if size := int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " ")):
+            return size
+    raise BadParameter(f"{text!r} is not a size such as 500MB or 2GB")
+
+
+@dataclass(frozen=True)
+class Scaling(Group):
+    """What a job on a large input may use."""
+
+    memory: Annotated[
+        int | None,
+        Option(
+            parser=memory_size,
+            metavar="SIZE",
+            help="Cap on resident memory, as in 1GB. Larger inputs are streamed.",
+        ),
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="local|ADDRESS", help="Run on Dask: a local cluster, or your own."),
+    ] = None
+
+    @property
+    def resources(self) -> "Resources":
+        """What these options allow."""
+        from rsvdcli.experiments.large_plan import Resources
+
+        return Resources(self.memory, self.scheduler)
+
+
+def pass_bars(showing: Showing) -> "Watcher":
+    """One progress bar for each pass."""
+    return lambda number, _: progress(f"Pass {number}", hidden=showing.quiet)
+
+
+def compress_streamed(
+    name: str,
+    path: Path,
+    outputs: "Outputs",
+    rule: Rule,
+    gamma: float | None,
+    methods: "Methods",
+    scaling: Scaling,
+    reading: Reading,
+    showing: Showing,
+) -> "Report | None":
+    """Compress the input if it has to be streamed; None if it is to be read whole."""
+    from rsvdcli.experiments.large_plan import Demand, choose_stream, rule_obstacles
+
+    obstacles = rule_obstacles(rule)
+    if methods.classic:
+        obstacles += ("--classic needs the whole matrix: leave it out",)
+    if "tsvd" in methods.names:
+        obstacles += ("the exact TSVD needs the whole matrix: use --method rsvd",)
+    demand = Demand(obstacles, copies=2 + len(methods.names), gray=reading.gray)
+    if (stream := choose_stream(path, demand, scaling.resources)) is None:
+        return None
+
+    from rsvdcli.experiments.large import Solver
+    from rsvdcli.experiments.large_compress import compress_stream
+    from rsvdcli.report.large import FIGURE_BYTES, report
+
+    outputs.check(outputs.path("-rsvd.tif"))
+    solver = Solver(
+        rule, gamma, methods.variant, methods.seed, scaling.resources, pass_bars(showing)
+    )
+    plots = showing.plots is not None
+    compression = compress_stream(stream, solver, previews=plots, extra=FIGURE_BYTES * plots)
+    return report(name, compression, outputs, showing.plots)

@@ -1,0 +1,92 @@
+"""Start or join a Dask cluster for the length of one job."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from rsvdcli.parallel import core_count
+
+PATIENCE_SECONDS = 5
+LOOPBACK = "127.0.0.1"
+# Each worker costs a Python with NumPy and Dask, about 150 MB; more cores become threads.
+MOST_LOCAL_WORKERS = 8
+
+
+@contextmanager
+def connect(scheduler: str, path: Path) -> Iterator[Any]:
+    """A client whose workers all see `path`. A `local` cluster is stopped on leaving."""
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError(
+            '--scheduler needs the "dask" extra: pip install "rsvdcli[dask]"'
+        ) from None
+    dask: Any = distributed
+    with ExitStack() as stack:
+        if scheduler == "local":
+            client = stack.enter_context(dask.Client(stack.enter_context(local_cluster(dask))))
+        else:
+            client = stack.enter_context(join(dask, scheduler))
+        check_workers(client, path)
+        try:
+            yield client
+        except dask.KilledWorker:
+            raise MemoryError(
+                "the same block killed several workers; give them more memory, or lower the rank"
+            ) from None
+        except dask.client.FutureCancelledError:
+            raise ConnectionError(f"the connection to the scheduler {scheduler} was lost") from None
+
+
+def local_cluster(dask: Any) -> Any:
+    """Worker processes on loopback, with no dashboard."""
+    workers = min(core_count(), MOST_LOCAL_WORKERS)
+    return dask.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=core_count() // workers,
+        host=LOOPBACK,
+        # Dask's status server cannot be switched off, and without an address listens everywhere.
+        dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def join(dask: Any, address: str) -> Any:
+    """A client of the user's own scheduler."""
+    try:
+        return dask.Client(address, timeout=PATIENCE_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError):
+        raise ConnectionError(
+            f"cannot reach a Dask scheduler at {address}; "
+            "start one with `dask scheduler`, or use --scheduler local"
+        ) from None
+
+
+def check_workers(client: Any, path: Path) -> None:
+    """Fail now if there is no worker, or one lacks this package or the file."""
+    try:
+        client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
+    except TimeoutError:
+        raise ConnectionError(
+            "the Dask scheduler has no workers; start some with `dask worker ADDRESS`"
+        ) from None
+    name, size = str(path), path.stat().st_size
+
+    def inspect() -> tuple[bool, bool]:  # nested, so that it is sent whole and needs no rsvdcli
+        from importlib.util import find_spec
+
+        sees = os.access(name, os.R_OK) and (os.path.isdir(name) or os.path.getsize(name) == size)
+        return find_spec("rsvdcli") is not None, sees
+
+    for worker, (installed, sees) in client.run(inspect).items():
+        if not installed:
+            raise ValueError(f'the Dask worker {worker} lacks rsvdcli; install "rsvdcli[dask]"')
+        if not sees:
+            raise ValueError(
+                f"the Dask worker {worker} cannot see {path}; "
+                "put the file where every worker finds it under that path"
+            )
