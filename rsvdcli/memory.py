@@ -1,11 +1,62 @@
 """How much memory this process may still take."""
 
-import psutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+MEMBERSHIP, CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# By controller (version 2 names none): the files of limit and use, and the prefix in memory.stat.
+CGROUP_FILES = {
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
 
 
 def available_memory() -> int:
     """Bytes that can be allocated without swapping or being killed."""
-    return int(psutil.virtual_memory().available)
+    import psutil
+
+    return max(0, min([psutil.virtual_memory().available, *cgroup_room(), *rlimit_room()]))
+
+
+def cgroup_room() -> Iterator[int]:
+    """What is left under each container limit above this process. File cache counts as free."""
+    try:
+        memberships = MEMBERSHIP.read_text().splitlines()
+    except OSError:
+        return
+    for _, controller, group in (line.split(":", 2) for line in memberships):
+        if controller not in CGROUP_FILES:
+            continue
+        limit, usage, prefix = CGROUP_FILES[controller]
+        own = Path(group.lstrip("/"))
+        for folder in (CGROUPS / controller / level for level in (own, *own.parents)):
+            try:
+                room = int((folder / limit).read_text()) - int((folder / usage).read_text())
+            except (OSError, ValueError):  # not mounted here, or the limit is "max"
+                continue
+            yield room + file_cache(folder / "memory.stat", prefix)
+
+
+def file_cache(statistics: Path, prefix: str) -> int:
+    """The bytes of a cgroup's use that the kernel gives back on demand."""
+    try:
+        counts = dict(line.split() for line in statistics.read_text().splitlines())
+    except OSError:
+        return 0
+    return sum(int(counts.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive"))
+
+
+def rlimit_room() -> Iterator[int]:
+    """What is left under `ulimit -v` and `ulimit -d`, which only Linux enforces."""
+    if sys.platform == "linux":
+        import resource
+
+        import psutil
+
+        for kind, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield limit - getattr(psutil.Process().memory_info(), field)
 
 
 def format_bytes(count: float) -> str:

@@ -3,17 +3,31 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
-from rsvdcli.cli.options import Gamma, Rank, Reading, Showing, Solving, rule
+from rsvdcli.cli.options import Gamma, Rank, Reading, Showing, Solving, not_negative, rule
 
 
 def compress(
     inputs: Annotated[
-        list[str], Argument(metavar="INPUT...", help="Images, or samples: cat.png, nebula.jpg.")
+        list[str],
+        Argument(
+            metavar="INPUT...",
+            help="Images, matrix files, folders, or samples: cat.png, nebula.jpg.",
+        ),
     ],
     rank: Rank = "gd",
     gamma: Gamma = None,
+    max_error: Annotated[
+        float | None,
+        Option(
+            callback=not_negative, metavar="E", help="Exit 1 if a relative error is above this."
+        ),
+    ] = None,
+    min_psnr: Annotated[
+        float | None,
+        Option(callback=not_negative, metavar="DB", help="Exit 1 if a PSNR is below this."),
+    ] = None,
     *,
     solving: Solving,
     reading: Reading,
@@ -23,13 +37,14 @@ def compress(
     from rsvdcli.cli.batch import Report, run
     from rsvdcli.experiments.compare import compare
     from rsvdcli.files.outputs import Outputs
-    from rsvdcli.report.compress import report
+    from rsvdcli.report.compress import report, summary, unmet
 
     chosen, methods = rule(rank), solving.methods(showing.seed)
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
         picture = reading.read(path, gray=solving.classic)
         comparison = compare(picture, chosen, gamma, methods, with_spectrum=not showing.no_plots)
-        return report(name, comparison, outputs, showing.plots)
+        record, view = report(name, comparison, outputs, showing.plots)
+        return record | unmet(record, max_error, min_psnr), view
 
-    run("compress", inputs, job, showing)
+    run("compress", inputs, job, showing, summary=summary)

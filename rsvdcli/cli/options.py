@@ -39,6 +39,13 @@ def positive(value: float | None) -> float | None:
     return value
 
 
+def not_negative(value: float | None) -> float | None:
+    """Refuse negative numbers and NaN."""
+    if value is not None and not value >= 0:
+        raise BadParameter(f"{value} is not a number from 0 up")
+    return value
+
+
 Input = Annotated[
     str,
     Argument(metavar="INPUT", help="An image, a matrix file, or a sample: cat.png, nebula.jpg."),

@@ -3,12 +3,13 @@
 from typing import Any
 
 from rich.console import Group
+from rich.table import Table
 from rich.text import Text
 
 from rsvdcli.experiments.compare import Comparison
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.report.figures import METHOD_STYLES, draw_picture, draw_spectrum, figure, mark_rank
-from rsvdcli.report.tables import table
+from rsvdcli.report.tables import save_csv, table
 
 
 def report(
@@ -57,6 +58,51 @@ def report(
     )
 
 
+def unmet(
+    record: dict[str, Any], max_error: float | None, min_psnr: float | None
+) -> dict[str, str]:
+    """The `unmet` entry of a record, if any method misses a limit on quality."""
+    misses = []
+    for method, measured in record["methods"].items():
+        error, psnr = measured["relative_error"], measured["psnr"]
+        if max_error is not None and error > max_error:
+            misses.append(
+                f"{method.upper()} relative error {error:.6g} is above --max-error {max_error:g}"
+            )
+        if min_psnr is not None and psnr < min_psnr:
+            misses.append(f"{method.upper()} PSNR {psnr:.2f} dB is below --min-psnr {min_psnr:g}")
+    return {"unmet": "; ".join(misses)} if misses else {}
+
+
+def summary(results: list[dict[str, Any]], outputs: Outputs) -> Table:
+    """One table for a batch, with a row for each input and method, also saved as CSV."""
+    rows = [
+        {
+            "input": result["input"],
+            "rows": result["matrix"][0],
+            "columns": result["matrix"][1],
+            "rank": result["rank"],
+            "storage_ratio": result["storage_ratio"],
+            "method": method,
+            **measured,
+        }
+        for result in results
+        for method, measured in result["methods"].items()
+    ]
+    save_csv({key: [row[key] for row in rows] for key in rows[0]}, outputs, ".csv")
+    cells = {
+        "Input": "{input}",
+        "Matrix": "{rows}x{columns}",
+        "Rank": "{rank}",
+        "Numbers kept": "{storage_ratio:.2%}",
+        "Method": "{method}",
+        "Time (s)": "{seconds:.4f}",
+        "Relative error": "{relative_error:.6f}",
+        "PSNR (dB)": "{psnr:.2f}",
+    }
+    return table(list(cells), ([cell.format_map(row) for cell in cells.values()] for row in rows))
+
+
 def draw(name: str, c: Comparison, outputs: Outputs, plot_format: str) -> None:
     """The original, each reconstruction, and the spectrum with the rank marked."""
     panels = [["original", *c.outcomes], ["spectrum"] * (1 + len(c.outcomes))]
@@ -64,14 +110,15 @@ def draw(name: str, c: Comparison, outputs: Outputs, plot_format: str) -> None:
     size = (10, 3.8 + min(10 / len(panels[0]) * height / width, 5))
     with figure(outputs, f"-compare.{plot_format}", f"{name} at rank {c.rank}", size) as drawing:
         axes = drawing.subplot_mosaic(panels, height_ratios=[size[1] - 3.8, 2.4])  # type: ignore[arg-type]
-        draw_picture(axes["original"], c.picture, "Original")
+        span = c.picture.span()
+        draw_picture(axes["original"], c.picture, "Original", span)
         if c.spectrum is not None:
             draw_spectrum(axes["spectrum"], c.spectrum, label="Full spectrum", linewidth=1)
         for method, o in c.outcomes.items():
             title = (
                 f"{method.upper()}: error {o.quality.relative_error:.2%}, {o.quality.psnr:.2f} dB"
             )
-            draw_picture(axes[method], o.picture, title)
+            draw_picture(axes[method], o.picture, title, span)
             style = METHOD_STYLES[method] | {"marker": "", "linewidth": 2}
             draw_spectrum(axes["spectrum"], o.run.factors.s, **style)
         mark_rank(axes["spectrum"], c.rank, c.rule)

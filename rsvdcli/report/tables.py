@@ -1,5 +1,7 @@
 """Tables for the terminal, and series as CSV."""
 
+import csv
+import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,6 +12,8 @@ from rich.text import Text
 
 from rsvdcli.files.outputs import Outputs
 
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
 
 def number(value: float | None, spec: str) -> str:
     """A formatted number, or n/a where there is none."""
@@ -19,7 +23,8 @@ def number(value: float | None, spec: str) -> str:
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     """Labels on the left and numbers on the right. Cells are plain text, and fold rather than lose digits."""
     columns = [
-        Column(h, justify="right" if i else "left", overflow="fold") for i, h in enumerate(headers)
+        Column(Text(h), justify="right" if i else "left", overflow="fold")
+        for i, h in enumerate(headers)
     ]
     result = Table(*columns, box=box.HORIZONTALS)
     for row in rows:
@@ -28,10 +33,16 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
 
 
 def save_csv(series: Mapping[str, Iterable[Any]], outputs: Outputs, ending: str) -> None:
-    """One numeric column for each series, with empty cells where there is no value."""
-    rows = (
-        ",".join("" if math.isnan(v) else str(v) for v in row)
-        for row in zip(*series.values(), strict=True)
-    )
+    """One column for each series, with empty cells where there is no value."""
+    text = io.StringIO()
+    rows = (series, *zip(*series.values(), strict=True))
+    csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
     with outputs.open(outputs.path(ending)) as file:
-        file.write("\n".join([",".join(series), *rows, ""]).encode())
+        file.write(text.getvalue().encode(errors="surrogateescape"))
+
+
+def csv_cell(value: Any) -> str:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    if isinstance(value, str):
+        return f"'{value}" if value.startswith(FORMULA_STARTS) else value
+    return "" if value is None or math.isnan(value) else str(value)

@@ -1,0 +1,35 @@
+"""CMYK and Lab to sRGB."""
+
+import io
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageCms
+
+from rsvdcli.notices import warn
+
+
+def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
+    """Through the embedded profile where there is one. Lab needs none."""
+    if image.mode == "CMYK" and profile:
+        try:
+            source = ImageCms.ImageCmsProfile(io.BytesIO(profile))
+            srgb = ImageCms.createProfile("sRGB")
+            return ImageCms.buildTransform(source, srgb, "CMYK", "RGB").apply(image)
+        except (OSError, ImageCms.PyCMSError):
+            warn("the embedded CMYK profile cannot be used; converting without it")
+    return image.convert("RGB")
+
+
+def deep_to_srgb(samples: NDArray[Any], mode: str, profile: bytes | None) -> NDArray[np.uint16]:
+    """The same for 16-bit samples. Without a profile, CMYK keeps all its bits."""
+    if samples.dtype != np.uint16:
+        raise ValueError(f"{mode} samples of type {samples.dtype} cannot be read; export as RGB")
+    if mode == "CMYK" and not profile:
+        light = 65535 - samples.astype(np.uint32)
+        return ((light[..., :3] * light[..., 3:] + 32767) // 65535).astype(np.uint16)
+    warn(f"16-bit {mode} is converted to sRGB with 8 bits of precision")
+    high_bytes = (samples >> 8).astype(np.uint8)
+    image = Image.frombytes(mode, samples.shape[1::-1], high_bytes.tobytes())
+    return np.asarray(to_srgb(image, profile), np.uint16) * np.uint16(257)

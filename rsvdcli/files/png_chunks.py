@@ -1,0 +1,39 @@
+"""Check a PNG's chunks. Pillow's `load` skips the checksums of the pixel data."""
+
+import struct
+import zlib
+from pathlib import Path
+
+KEPT = (b"IHDR", b"tRNS", b"eXIf", b"gAMA", b"cHRM", b"sRGB", b"cICP")
+BLOCK_BYTES = 1 << 20
+DEPTHS = {0: (1, 2, 4, 8, 16), 2: (8, 16), 3: (1, 2, 4, 8), 4: (8, 16), 6: (8, 16)}  # by colour
+
+
+def checked_chunks(path: Path) -> dict[bytes, bytes]:
+    """The chunks that say how to show the pixels. Raises ValueError at the first fault."""
+    chunks, seen = {}, set()
+    with path.open("rb") as file:
+
+        def take(count: int) -> bytes:
+            if len(data := file.read(count)) < count:
+                raise ValueError("the file is truncated")
+            return data
+
+        if take(8) != b"\x89PNG\r\n\x1a\n":
+            raise ValueError("a damaged PNG signature, as a transfer in text mode leaves it")
+        while b"IEND" not in seen:
+            length, kind = struct.unpack(">I4s", take(8))
+            checksum, data = zlib.crc32(kind), b""
+            for done in range(0, length, BLOCK_BYTES):
+                checksum = zlib.crc32(data := take(min(BLOCK_BYTES, length - done)), checksum)
+            if take(4) != struct.pack(">I", checksum):
+                raise ValueError(f"bad checksum in the PNG's {ascii(kind)[1:]} chunk")
+            seen.add(kind)
+            if kind in KEPT:
+                chunks[kind] = data
+    depth, colour = chunks.get(b"IHDR", b"").ljust(13, b"\0")[8:10]
+    if depth not in DEPTHS.get(colour, ()):
+        raise ValueError(f"an invalid PNG header: colour type {colour} with bit depth {depth}")
+    if b"IDAT" not in seen:
+        raise ValueError("a PNG without pixel data")
+    return chunks
