@@ -9,6 +9,7 @@ from typer import BadParameter, Option
 
 from rsvdcli.cli.options import Group, Reading, Showing
 from rsvdcli.cli.terminal import progress
+from rsvdcli.files.limits import MAX_PIXELS
 from rsvdcli.rank.rules import Rule
 
 if TYPE_CHECKING:
@@ -16,7 +17,11 @@ if TYPE_CHECKING:
     from rsvdcli.experiments.large_plan import Resources
     from rsvdcli.experiments.methods import Methods
     from rsvdcli.files.outputs import Outputs
+    from rsvdcli.files.streams import Stream
     from rsvdcli.lowrank.streamed import Watcher
+
+# Matplotlib, its canvas and two previews.
+FIGURE_BYTES = 150_000_000
 
 
 def memory_size(text: str) -> int:
@@ -53,6 +58,19 @@ class Scaling(Group):
 
         return Resources(self.memory, self.scheduler)
 
+    def stream(
+        self, path: Path, reading: Reading, obstacles: tuple[str, ...], copies: int, extra: int = 0
+    ) -> "Stream | None":
+        """The stream to work on, or None if the input is to be read whole. See `Demand`."""
+        from rsvdcli.experiments.large_plan import Demand, choose_stream
+
+        if reading.frame not in (None, 1):
+            obstacles += ("only the first page is streamed: leave out --frame",)
+        # A lowered --max-pixels asks for a refusal, which reading whole gives.
+        most = max(int(reading.max_pixels), int(MAX_PIXELS))
+        demand = Demand(obstacles, copies, extra, reading.gray, most)
+        return choose_stream(path, demand, self.resources)
+
 
 def pass_bars(showing: Showing) -> "Watcher":
     """One progress bar for each pass."""
@@ -71,25 +89,24 @@ def compress_streamed(
     showing: Showing,
 ) -> "Report | None":
     """Compress the input if it has to be streamed; None if it is to be read whole."""
-    from rsvdcli.experiments.large_plan import Demand, choose_stream, rule_obstacles
+    from rsvdcli.experiments.large_plan import rule_obstacles
 
     obstacles = rule_obstacles(rule)
     if methods.classic:
         obstacles += ("--classic needs the whole matrix: leave it out",)
     if "tsvd" in methods.names:
         obstacles += ("the exact TSVD needs the whole matrix: use --method rsvd",)
-    demand = Demand(obstacles, copies=2 + len(methods.names), gray=reading.gray)
-    if (stream := choose_stream(path, demand, scaling.resources)) is None:
+    extra = FIGURE_BYTES * (plots := showing.plots is not None)
+    if (stream := scaling.stream(path, reading, obstacles, 2 + len(methods.names), extra)) is None:
         return None
 
     from rsvdcli.experiments.large import Solver
     from rsvdcli.experiments.large_compress import compress_stream
-    from rsvdcli.report.large import FIGURE_BYTES, report
+    from rsvdcli.report.large import report
 
     outputs.check(outputs.path("-rsvd.tif"))
     solver = Solver(
         rule, gamma, methods.variant, methods.seed, scaling.resources, pass_bars(showing)
     )
-    plots = showing.plots is not None
-    compression = compress_stream(stream, solver, previews=plots, extra=FIGURE_BYTES * plots)
+    compression = compress_stream(stream, solver, previews=plots, extra=extra)
     return report(name, compression, outputs, showing.plots)

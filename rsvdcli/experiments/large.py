@@ -13,7 +13,7 @@ from rsvdcli.files.streams import Stream
 from rsvdcli.lowrank.algorithms import Variant
 from rsvdcli.lowrank.cluster import OnCluster
 from rsvdcli.lowrank.factors import Array, Factors, adjoint
-from rsvdcli.lowrank.operators import Operator, row_slices, sum_of_squares
+from rsvdcli.lowrank.operators import Dense, Operator, row_slices, sum_of_squares
 from rsvdcli.lowrank.precision import double
 from rsvdcli.lowrank.randomized import run_variant
 from rsvdcli.lowrank.sketch import gaussian
@@ -89,20 +89,21 @@ class Solver:
 
         return watch
 
+    def at(self, A: Operator, rank: int) -> Factors:
+        """The randomized SVD at this rank, if its vectors fit in memory."""
+        planned = passes_of(A) is not None and self.rule.needs != "target"
+        if not (planned or isinstance(A, Dense)):
+            needed = thin_bytes(A.shape, A.dtype.itemsize, rank, self.variant)
+            self.resources.require(needed, f"rank {rank}", "raise --memory or lower the rank")
+        return run_variant(A, rank, self.variant, self.seed)
+
     def svd(self, A: Operator) -> Factors:
         """The randomized SVD at the rule's rank, or grown to its target."""
-
-        def factor(rank: int) -> Factors:
-            needed = thin_bytes(A.shape, A.dtype.itemsize, rank, self.variant)
-            if self.rule.needs == "target" or passes_of(A) is None:  # or else the plan has checked
-                self.resources.require(needed, f"rank {rank}", "raise --memory or lower the rank")
-            return run_variant(A, rank, self.variant, self.seed)
-
         if self.rule.needs != "target":
-            return factor(self.first_rank(A.shape))
+            return self.at(A, self.first_rank(A.shape))
         if self.variant.algorithm == "single-pass":
             raise ValueError(f"single-pass cannot grow to --rank {self.rule}; give a number")
-        return grow_to_target(A, self.rule, factor)
+        return grow_to_target(A, self.rule, lambda rank: self.at(A, rank))
 
 
 def attach_probes(A: Operator, seed: int) -> None:

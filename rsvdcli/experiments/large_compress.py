@@ -11,7 +11,7 @@ from rsvdcli.experiments.large import Solver
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.streams import Stream
 from rsvdcli.files.streams_tiff import TILE
-from rsvdcli.lowrank.factors import Array, Factors
+from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.precision import unit_scale
 from rsvdcli.lowrank.quality import Quality, is_image_type, measure_rows, psnr, written_dtype
 from rsvdcli.lowrank.streamed import Watcher, passes_of

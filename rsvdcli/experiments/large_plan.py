@@ -111,10 +111,13 @@ def choose_stream(path: Path, demand: Demand, resources: Resources) -> Stream | 
             cause = "with --scheduler the input" if resources.scheduler else "a Zarr array"
             raise ValueError(f"{cause} is streamed, but {ways_out}")
         return stream
-    if ways_out:
-        resources.require(needed, "working on it whole", f"it can be streamed, but {ways_out}")
-        return None
     too_many = demand.max_pixels is not None and pixels > demand.max_pixels
+    if ways_out:
+        way_out = f"it can be streamed, but {ways_out}"
+        if too_many:
+            raise ValueError(f"{pixels:,} pixels are past --max-pixels; {way_out}")
+        resources.require(needed, "working on it whole", way_out)
+        return None
     return stream if too_many or needed > resources.room() else None
 
 

@@ -23,7 +23,7 @@ class NotStreamable(ValueError):
 
 
 class Stream(ABC):
-    """An H×W or H×W×C array on disk. Indexing gives rows of its matrix, in the order of the file."""
+    """An H×W or H×W×C array on disk. Indexing gives rows of its matrix, in file order."""
 
     by_columns = False
     """Whether the file holds columns. Indexing then gives rows of the conjugate transpose."""

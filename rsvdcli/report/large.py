@@ -11,9 +11,6 @@ from rsvdcli.files.streams_tiff import write_tiled
 from rsvdcli.report.figures import METHOD_STYLES, draw_picture, draw_spectrum, figure, mark_rank
 from rsvdcli.report.tables import table
 
-# Matplotlib, its canvas and the two previews.
-FIGURE_BYTES = 150_000_000
-
 
 def report(
     name: str, c: Compression, outputs: Outputs, plot_format: str | None

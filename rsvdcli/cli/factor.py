@@ -1,0 +1,112 @@
+"""`rsvd factor`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, BadParameter, Option
+
+from rsvdcli.cli.large import Scaling, pass_bars
+from rsvdcli.cli.options import Gamma, Reading, Showing, rule
+from rsvdcli.lowrank.algorithms import ALGORITHMS
+from rsvdcli.rank.rules import FORMS
+
+SVD_ALGORITHMS = (*ALGORITHMS, "exact")
+EIG_ALGORITHMS = ("direct", "row-extraction", "nystrom", "single-pass", "power", "lanczos")
+
+
+def factor(
+    inputs: Annotated[
+        list[str],
+        Argument(metavar="INPUT...", help="Matrix files (dense or sparse), images or folders."),
+    ],
+    kind: Annotated[
+        Literal["svd", "eig", "pca", "polar"],
+        Option(case_sensitive=False, metavar="NAME", help="svd, eig, pca or polar."),
+    ] = "svd",
+    rank: Annotated[
+        str | None,
+        Option("--rank", "-r", metavar="RULE", help=f"One of {FORMS}. (gd; for polar, 100%)"),
+    ] = None,
+    gamma: Gamma = None,
+    algorithm: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help=f"{', '.join(SVD_ALGORITHMS)}. For eig: {', '.join(EIG_ALGORITHMS)}.",
+        ),
+    ] = None,
+    oversample: Annotated[
+        int | None, Option("--oversample", "-p", min=0, metavar="N", help="Extra vectors (10).")
+    ] = None,
+    power_iters: Annotated[
+        int | None, Option("--power-iters", "-q", min=0, metavar="N", help="Iterations (2).")
+    ] = None,
+    file_format: Annotated[
+        Literal["npz", "mat"] | None,
+        Option(
+            "--format",
+            case_sensitive=False,
+            metavar="NAME",
+            help="npz, or mat for MATLAB. -o FILE.mat selects mat.",
+        ),
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Replace an existing output.")] = False,
+    *,
+    reading: Reading,
+    scaling: Scaling,
+    showing: Showing,
+) -> None:
+    """Save the SVD, eigendecomposition, PCA or polar factors of a matrix as .npz or .mat."""
+    names = EIG_ALGORITHMS if kind == "eig" else SVD_ALGORITHMS
+    chosen = names[0] if algorithm in (None, "auto") else str(algorithm).lower()
+    if chosen not in names:
+        raise BadParameter(f"--kind {kind} has {', '.join(names)}", param_hint="'--algorithm'")
+    rank_rule = rule(rank if rank is not None else "100%" if kind == "polar" else "gd")
+    target = output_file(inputs, showing.output, file_format)
+    if target:
+        showing = replace(showing, output=target.parent)
+    ending = file_format or ("mat" if target and target.suffix.lower() == ".mat" else "npz")
+
+    from rsvdcli.cli.batch import Report, run
+    from rsvdcli.experiments.factor import Task
+    from rsvdcli.files.factor_files import read_sparse
+    from rsvdcli.files.folders import IMAGE_SUFFIXES, MATRIX_SUFFIXES
+    from rsvdcli.files.outputs import Outputs
+    from rsvdcli.report.factor import report
+
+    settings = (oversample, power_iters, showing.seed, scaling.resources, pass_bars(showing))
+    task = Task(kind, chosen, rank_rule, gamma, *settings)
+
+    def job(name: str, path: Path, outputs: Outputs) -> Report:
+        outputs.replace = force
+        outputs.check(output := target or outputs.path(f"-{kind}.{ending}"))
+        if (sparse := read_sparse(path)) is not None:
+            result = task.in_memory(sparse)
+        elif stream := scaling.stream(path, reading, task.obstacles, task.copies):
+            result = task.streamed(stream)
+        else:
+            result = task.in_memory(reading.read_matrix(path))
+        return report(name, result, outputs, output, ending)
+
+    run(
+        "factor",
+        inputs,
+        job,
+        showing,
+        suffixes=IMAGE_SUFFIXES | MATRIX_SUFFIXES | {".mtx", ".zarr"},
+    )
+
+
+def output_file(inputs: list[str], output: Path, file_format: str | None) -> Path | None:
+    """`output`, if it names a file: it has an extension, and is not a folder already."""
+    if not output.suffix or output.is_dir():
+        return None
+    named = output.suffix.lower()[1:]
+    if len(inputs) > 1 or (Path(inputs[0]).is_dir() and Path(inputs[0]).suffix != ".zarr"):
+        if named in ("npz", "mat"):
+            raise BadParameter("several inputs need a folder", param_hint="'--output'")
+        return None
+    if file_format and named in ("npz", "mat") and named != file_format:
+        raise BadParameter(f"{output} is not a .{file_format} file", param_hint="'--format'")
+    return output

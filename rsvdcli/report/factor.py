@@ -1,0 +1,35 @@
+"""The file, table and record of `factor`."""
+
+from pathlib import Path
+from typing import Any
+
+from rich.console import Group
+from rich.text import Text
+
+from rsvdcli.experiments.factor import Factorization
+from rsvdcli.files.factor_files import write_factors
+from rsvdcli.files.outputs import Outputs
+from rsvdcli.report.tables import table
+
+
+def report(
+    name: str, f: Factorization, outputs: Outputs, path: Path, file_format: str
+) -> tuple[dict[str, Any], Group]:
+    """Write the factors, and list them."""
+    with outputs.open(path) as file:
+        write_factors(f.arrays, file, file_format)
+    keys = ("kind", "algorithm", "rank", "rank_rule", "relative_error", "error_is_estimate")
+    record = {
+        "matrix": list(f.shape),
+        **{key: getattr(f, key) for key in (*keys, "seconds", "passes")},
+        "streamed": f.passes is not None,
+        "output": str(path),
+    }
+    rows = [(key, "x".join(map(str, a.shape)), a.dtype) for key, a in f.arrays.items()]
+    passes = "" if f.passes is None else f"; passes over the file: {f.passes}"
+    return record, Group(
+        Text(f"{name}: {f.shape[0]}x{f.shape[1]} matrix, rank {f.rank} (--rank {f.rank_rule})"),
+        table(["Factor", "Shape", "Type"], rows),
+        Text(f"{f.kind} by {f.algorithm} in {f.seconds:.3f} s{passes}"),
+        Text(f"Relative error: {f.relative_error:.6g}" + " (estimated)" * f.error_is_estimate),
+    )
