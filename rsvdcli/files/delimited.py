@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,9 @@ MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 LOOKALIKES = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
+FULL_WIDTH = re.compile("[\uff01-\uff5e\u3000]+")
+CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+COMMENT = re.compile(r"\s*(%|```|#(?![A-Z/0]+[!?]|N/A))")  # but #DIV/0! is a cell
 NUMBER = re.compile(r"[-+(]?\.?\d[-+\d.,eEij' )]*|[-+]?(nan|inf|infinity)|#?n/?a|null", re.I)
 SAMPLED_LINES = 50
 
@@ -35,12 +39,11 @@ def encoding_of(head: bytes) -> str | None:
     for mark, encoding in MARKS.items():
         if head.startswith(mark):
             return encoding
-    for encoding in ("utf-8", "utf-16-le", "utf-16-be"):
-        text = head.decode(encoding, errors="ignore")
-        mostly_ascii = encoding == "utf-8" or head.count(0) > 0.4 * len(head)
-        if mostly_ascii and not re.search(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text):
-            return encoding
-    return None
+    encoding = "utf-8"
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if high_bytes.count(0) > 0.8 * len(high_bytes):
+            encoding = name
+    return None if CONTROL.search(head.decode(encoding, errors="ignore")) else encoding
 
 
 def read_delimited(path: Path, encoding: str, max_pixels: int) -> NDArray[Any]:
@@ -57,7 +60,9 @@ def read_delimited(path: Path, encoding: str, max_pixels: int) -> NDArray[Any]:
     if headers:
         note(f"skipped the title or header above line {lines[0][0]}")
         names = split(headers[-1][1], separator)
-        if len(names) == width > 2 and not names[0] and all(names[1:]) and kept.start == 0:
+        if len(names) == width > 1 and all(names):
+            kept = range(width)  # a named column without values is missing data, not a margin
+        elif len(names) == width > 2 and not names[0] and all(names[1:]) and kept.start == 0:
             warn("the first column has no name in the header, and is skipped as row labels")
             kept = range(1, kept.stop)
     matrix = np.empty((len(lines), len(kept)))
@@ -94,10 +99,12 @@ def filled_lines(path: Path, encoding: str) -> list[Line]:
     del raw
     for typed, plain in LOOKALIKES.items():
         text = text.replace(typed, plain)
+    if not text.isascii():
+        text = FULL_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), text)
     return [
         (number, line)
         for number, line in enumerate(re.split(r"\r*\n|[\r\x85\u2028]", text), 1)
-        if line.strip(' \t\f,;|"') and not re.match(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))", line)
+        if line.strip(' \t\f,;|"') and not COMMENT.match(line)
     ]
 
 
@@ -126,6 +133,7 @@ def split(line: str, separator: str | None) -> list[str]:
 
 def first_row(lines: list[Line], separator: str | None) -> int:
     """Where the numbers start. A row with a mistyped number is a row, to be refused later."""
+    named = False  # whether a line with a name for each column has passed
     for index, (number, line) in enumerate(lines):
         cells = [cell for cell in split(line, separator) if cell]
         numeric = [bool(NUMBER.fullmatch(cell)) for cell in cells]
@@ -139,7 +147,10 @@ def first_row(lines: list[Line], separator: str | None) -> int:
                     f"line {number}, column 1: {cells[0][:40]!r} is not a number; "
                     "remove the row labels"
                 )
+            if named or re.search(r"[#\d]", cells[0]):
+                return index
             warn(f"line {number} begins with {cells[0][:40]!r}, and is skipped as a header")
+        named = named or (full and len(cells) > 1)
     raise ValueError("not an image, and its text has no line that is all numbers")
 
 

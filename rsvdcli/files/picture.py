@@ -116,7 +116,7 @@ class Picture:
         return Picture(levels(self.pixels, *(span or self.span())), alpha)
 
     def reduced(self, longest_side: int) -> "Picture":
-        """A copy for drawing, averaged over square boxes to at most `longest_side` pixels a side."""
+        """A copy for drawing, averaged over boxes to at most `longest_side` pixels a side."""
         box = -(-max(self.pixels.shape[:2]) // longest_side)
         if box == 1:
             return self

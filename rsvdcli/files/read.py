@@ -101,6 +101,6 @@ def refuse_non_finite(values: NDArray[Any]) -> None:
         if not (finite := np.isfinite(strip)).all():
             at = np.unravel_index(finite.argmin(), strip.shape)
             raise ValueError(
-                f"{'NaN' if np.isnan(strip[at]) else 'infinity'} at row {top + at[0] + 1}, "
-                f"column {at[1] + 1} (counting from 1); every value must be finite"
+                f"the matrix holds {'NaN' if np.isnan(strip[at]) else 'infinity'} "
+                f"at row {top + at[0]}, column {at[1]} (counted from 0)"
             )

@@ -48,12 +48,14 @@ def report(
     ]
     return record, Group(
         Text(
-            f"{name}: {m}x{n} matrix, rank {c.rank} (--rank {c.rule}, chosen in {c.rank_seconds:.3f} s)"
+            f"{name}: {m}x{n} matrix, rank {c.rank} "
+            f"(--rank {c.rule}, chosen in {c.rank_seconds:.3f} s)"
         ),
         table(["Method", "Driver", "Time (s)", "Relative error", "PSNR (dB)"], rows),
         *([Text(f"Speed-up (TSVD time / RSVD time): {c.speed_up:.2f}x")] if c.speed_up else []),
         Text(
-            f"Storage ratio: {c.storage_ratio:.2%} (numbers, not bytes); break-even rank: {c.break_even_rank}"
+            f"Storage ratio: {c.storage_ratio:.2%} (numbers, not bytes); "
+            f"break-even rank: {c.break_even_rank}"
         ),
     )
 

@@ -21,7 +21,7 @@ def number(value: float | None, spec: str) -> str:
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
-    """Labels on the left and numbers on the right. Cells are plain text, and fold rather than lose digits."""
+    """Labels left, numbers right. Cells are plain text, and fold rather than lose digits."""
     columns = [
         Column(Text(h), justify="right" if i else "left", overflow="fold")
         for i, h in enumerate(headers)
