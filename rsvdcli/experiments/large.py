@@ -30,6 +30,29 @@ ERROR_PROBES = 32
 TRUSTED_TAIL = 2e4
 
 
+class Guarded(Operator):
+    """A sparse matrix whose Krylov steps are watched, as the passes over a stream are."""
+
+    def __init__(self, A: Operator, watcher: Watcher) -> None:
+        self._A, self._watcher, self._steps = A, watcher, 0
+        self.shape, self.dtype, self.scale = A.shape, A.dtype, A.scale
+
+    def __matmul__(self, X: Array) -> Array:
+        return self._A @ X
+
+    def adjoint_times(self, Y: Array) -> Array:
+        return self._A.adjoint_times(Y)
+
+    def there_and_back(self, X: Array) -> tuple[Array, Array]:
+        self._steps += 1
+        with self._watcher(self._steps, X.shape[1]):
+            return self._A.there_and_back(X)
+
+    @property
+    def squared_norm(self) -> float | None:
+        return self._A.squared_norm
+
+
 @dataclass(frozen=True)
 class Solver:
     """The rank rule and the RSVD variant of a job, and what it may use."""
@@ -63,7 +86,7 @@ class Solver:
             note(f"streaming {size} in blocks of {blocks[0].stop} of its {stream.shape[0]} lines")
             yield A.H if stream.by_columns else A
 
-    def guard(self, A: Passes) -> Watcher:
+    def guard(self, A: Operator) -> Watcher:
         """A watcher that stops `auto` before its growing Krylov space passes the memory cap."""
         held, cap = 0, self.resources.memory
 
@@ -95,6 +118,7 @@ class Solver:
         if not (planned or isinstance(A, Dense)):
             needed = thin_bytes(A.shape, A.dtype.itemsize, rank, self.variant)
             self.resources.require(needed, f"rank {rank}", "raise --memory or lower the rank")
+            A = A if passes_of(A) else Guarded(A, self.guard(A))
         return run_variant(A, rank, self.variant, self.seed)
 
     def svd(self, A: Operator) -> Factors:
