@@ -1,6 +1,7 @@
 """HEIC, through the optional pillow-heif."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def read_heif(path: Path, frame: int | None, max_pixels: int) -> Picture:
         raise ValueError("""HEIC needs the "heif" extra: pip install 'rsvdcli[heif]'""") from None
     file = open_heif(path, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     order = sorted(range(len(file)), key=lambda index: index != file.primary_index)
-    image = file[order[frame_index(frame, len(file))]]
+    image: Any = file[order[frame_index(frame, len(file))]]
     bits, (width, height) = image.info["bit_depth"], image.size
     admit(height, width, 24 if bits > 8 else 12, max_pixels)
     values = np.array(image)

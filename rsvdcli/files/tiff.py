@@ -32,6 +32,10 @@ def read_deep_tiff(path: Path, frame: int | None, max_pixels: int) -> Picture | 
         if not (count := len(tiff.pages)):
             raise ValueError("damaged or truncated: a TIFF without a page")
         page = tiff.pages[frame_index(frame or 1, count)].aspage()
+        admit(page.imagelength, page.imagewidth, 1, max_pixels)
+        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        if max(ends, default=0) > tiff.filehandle.size:
+            raise ValueError("the file is truncated")
         if page.dtype is None or page.dtype in (np.uint8, np.bool_):
             return None
         frame_index(frame, count)
@@ -39,9 +43,6 @@ def read_deep_tiff(path: Path, frame: int | None, max_pixels: int) -> Picture | 
             raise ValueError("a raw, YCbCr or volume TIFF of over 8 bits; export it as RGB or grey")
         height, width = page.imagelength, page.imagewidth
         admit(height, width, 3 * page.samplesperpixel * page.dtype.itemsize, max_pixels)
-        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
-        if max(ends, default=0) > tiff.filehandle.size:
-            raise ValueError("the file is truncated")
         planes = page.asarray(squeeze=False)[:, 0]
         values = np.moveaxis(planes, 0, -1).reshape(height, width, -1)
         values = upright(values, page.tags.valueof(ORIENTATION, 1))

@@ -122,6 +122,26 @@ def test_cmyk_and_lab_become_srgb(path):
         np.testing.assert_allclose(pixel, [133, 108, 170], atol=2)
 
 
+def test_cmyk_goes_through_its_profile(path):
+    # A press on which every mix of inks prints L = 50, a = 20, b = -30.
+    ramp, identity = bytes(range(256)), struct.pack(">9i", *np.eye(3, dtype=int).ravel() << 16)
+    table = b"mft1\0\0\0\0\4\3\2\0" + identity + 4 * ramp + 16 * bytes([128, 148, 98]) + 3 * ramp
+    header = struct.pack(">I4xI12s12x4s88x", 144 + len(table), 2 << 24, b"prtrCMYKLab ", b"acsp")
+    profile = header + struct.pack(">I4sII", 1, b"A2B0", 144, len(table)) + table
+    Image.new("CMYK", (1, 1), (0, 255, 255, 0)).save(path, "TIFF", icc_profile=profile)
+    picture = read_picture(path)
+    np.testing.assert_allclose(picture.pixels[0, 0], [133, 108, 170], atol=2)
+    assert picture.icc_profile is None
+
+
+def test_a_cut_tiff_is_refused_before_libtiff_can_print(path, capfd):
+    tifffile.imwrite(path, RGB, compression="lzw")
+    path.write_bytes(path.read_bytes()[:1500])
+    with pytest.raises(ValueError, match="truncated"):
+        read_picture(path)
+    assert capfd.readouterr().err == ""
+
+
 def test_the_profile_and_gamma_are_carried_and_other_metadata_is_not(path):
     exif = Image.Exif()
     exif.get_ifd(0x8825)[1] = "N"

@@ -60,6 +60,7 @@ def test_a_title_or_header_is_skipped_with_a_note(read_text, top, encoding):
         ("1,2\n3,nan", "NaN at row 1, column 1"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:skipped the title")
 def test_faulty_text_is_refused_with_its_place(read_text, text, cause):
     with pytest.raises(ValueError, match=cause):
         read_text(text)
