@@ -17,7 +17,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/installed-bench
-	$(BIN)/python benchmarks/kernel.py "$(or $(PHOTOS),sample_images)"
+	$(BIN)/python benchmarks/kernel.py "$(or $(PHOTOS),sample_images)" $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -13,57 +13,65 @@ from rsvdcli.lowrank.orthonormal import descending_eigh, gram, orthonormalize
 from rsvdcli.lowrank.precision import DType
 from rsvdcli.lowrank.sketch import gaussian
 
-# Each group of 24 rows becomes 6: five principal patterns and one random mix of the other 19.
-# 24 is a multiple of 2, 3, 4 and 8, the periods of colour channels, dither and JPEG blocks.
+# A multiple of 2, 3, 4 and 8: the periods of stripes, colour channels, dither and JPEG blocks.
 GROUP = 24
-PATTERNS = 5
+# Rows kept of each group: the fewest that leave HEADROOM times the basis, within these limits.
+# On photographs at ranks 50 and 150, a headroom from 5 to 9 gives times within 10% of each other.
+FEWEST_KEPT, MOST_KEPT = 5, 10
+HEADROOM = 6
+# Steps on the smallest copy. With two, photographs often need one more full-size step.
+COARSE_STEPS = 4
 SAMPLED_SEGMENTS = 1024
-# A side is reduced only while it stays this many times longer than the basis is wide.
-HEADROOM = 2.5
-COARSEST_ITERATIONS = 2
+# Past the first pattern, the kept ones must hold this share more than they would of white noise.
+SMOOTH_SHARE = 0.25
 
 
-def can_reduce(length: int, size: int) -> bool:
-    """Whether a side of this length, once reduced, still has room for `size` vectors."""
-    return length // GROUP * (PATTERNS + 1) >= HEADROOM * size
-
-
-def reduce_rows(A: Array, dtype: DType, rng: Generator) -> Array:
-    """S A with a quarter of the rows, where E[SᴴS] = I: no direction is lost on average."""
+def local_patterns(A: Array, size: int, rng: Generator) -> Array | None:
+    """The principal patterns of a group of rows; None where reducing by them would not pay."""
     m, n = A.shape
     groups = m // GROUP
-    blocks = A[: groups * GROUP].reshape(groups, GROUP, n)
-    segments = blocks[
-        rng.integers(groups, size=SAMPLED_SEGMENTS), :, rng.integers(n, size=SAMPLED_SEGMENTS)
-    ]
-    patterns = descending_eigh(gram(segments.conj()))[1][:, :PATTERNS]
-    signs = rng.choice([-1.0, 1.0], (groups, GROUP))
-    S = np.empty((groups, PATTERNS + 1, GROUP), dtype)
-    S[:, :PATTERNS] = adjoint(patterns)
-    S[:, PATTERNS] = signs - signs @ patterns @ adjoint(patterns)
-
-    kept = groups * (PATTERNS + 1)
-    reduced = np.empty((kept + m % GROUP, n), dtype)
-    out = reduced[:kept].reshape(groups, PATTERNS + 1, n)
-    for part in row_slices(blocks.shape, 1 << 18):  # small enough to be converted in cache
-        np.matmul(S[part], blocks[part].astype(dtype, copy=False), out=out[part])
-    reduced[kept:] = A[groups * GROUP :]
-    return reduced
+    if groups * MOST_KEPT < 2 * size:
+        return None
+    kept = min(max(-(-HEADROOM * size // groups), FEWEST_KEPT), MOST_KEPT)
+    rows = GROUP * rng.integers(groups, size=(SAMPLED_SEGMENTS, 1)) + np.arange(GROUP)
+    segments = A[rows, rng.integers(n, size=(SAMPLED_SEGMENTS, 1))]
+    energies, patterns = descending_eigh(gram(segments.conj()))
+    share = (kept - 1) / (GROUP - 1) + SMOOTH_SHARE
+    return patterns[:, :kept] if energies[1:kept].sum() > share * energies[1:].sum() else None
 
 
-def leading_rows(C: Array, size: int, rng: Generator) -> Array:
-    """Cᴴ U, where U is near the `size` leading left singular vectors of C."""
-    if can_reduce(C.shape[1], size):
-        U = orthonormalize(leading_rows(reduce_rows(adjoint(C), C.dtype, rng), size, rng))
-    else:
-        U = orthonormalize(C @ gaussian(C.shape[1], size, dtype=C.dtype, rng=rng))
-        for _ in range(COARSEST_ITERATIONS):
-            U = orthonormalize(C @ orthonormalize(adjoint(C) @ U))
-    return adjoint(adjoint(U) @ C)
+def reduce_rows(A: Array, patterns: Array, omega: Array) -> tuple[Array, Array]:
+    """Each group of rows projected on the patterns and, from the same pass, Aᴴ Ω."""
+    (m, n), kept, dtype = A.shape, patterns.shape[1], omega.dtype
+    groups, rest = divmod(m, GROUP)
+    reduced = np.empty((groups * kept + rest, n), dtype)
+    reduced[groups * kept :] = A[m - rest :]
+    probed = adjoint(omega[m - rest :]) @ reduced[groups * kept :]
+    P = np.ascontiguousarray(adjoint(patterns), dtype)
+    for part in row_slices((groups, GROUP, n), 1 << 20):  # small enough to stay in cache
+        rows = slice(part.start * GROUP, part.stop * GROUP)
+        strip = A[rows].astype(dtype, copy=False)
+        out = reduced[part.start * kept : part.stop * kept].reshape(-1, kept, n)
+        np.matmul(P, strip.reshape(-1, GROUP, n), out=out)
+        probed += adjoint(omega[rows]) @ strip
+    return reduced, adjoint(probed)
 
 
-def coarse_start(A: Array, size: int, probes: int, dtype: DType, rng: Generator) -> Array:
+def reduce_columns(C: Array, patterns: Array) -> Array:
+    """Each group of columns projected on the patterns, which are those of Cᴴ."""
+    m, whole = len(C), C.shape[1] // GROUP * GROUP
+    groups = C[:, :whole].reshape(m, -1, GROUP)
+    return np.hstack([(groups @ patterns.astype(C.dtype)).reshape(m, -1), C[:, whole:]])
+
+
+def coarse_start(A: Array, size: int, probes: int, dtype: DType, rng: Generator) -> Array | None:
     """An n×size block: the guess, then `probes` random combinations of all the rows of A."""
-    C = reduce_rows(A, dtype, rng)
-    random_rows = adjoint(C) @ gaussian(len(C), probes, dtype=dtype, rng=rng)
-    return np.hstack([leading_rows(C, size - probes, rng), random_rows])
+    if (patterns := local_patterns(A, size, rng)) is None:
+        return None
+    C, probed = reduce_rows(A, patterns, gaussian(len(A), probes, dtype=dtype, rng=rng))
+    patterns = local_patterns(adjoint(C), size, rng)
+    D = C if patterns is None else reduce_columns(C, patterns)
+    U = orthonormalize(D @ gaussian(D.shape[1], size - probes, dtype=dtype, rng=rng))
+    for _ in range(COARSE_STEPS):
+        U = orthonormalize(D @ (adjoint(D) @ U))
+    return np.hstack([adjoint(C) @ U, probed])

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from rsvdcli.lowrank.coarse import can_reduce, coarse_start
+from rsvdcli.lowrank.coarse import coarse_start
 from rsvdcli.lowrank.exact import exact_factors
 from rsvdcli.lowrank.factors import Array, Factors, adjoint
 from rsvdcli.lowrank.operators import Adjoint, Dense, Operator, sum_of_squares
@@ -19,8 +19,16 @@ from rsvdcli.lowrank.precision import SINGLE_PRECISION_ERROR, double
 from rsvdcli.lowrank.sketch import gaussian
 from rsvdcli.notices import warn
 
-PROBES = 6
-TOLERANCE = 0.005
+PROBES = 8
+# 1.005 times the least error allows 1% more squared error. The estimate of what is left is
+# tightest on noise, where it is about right, so it is held well under that.
+TOLERANCE = 0.006
+# Under this share one narrow block usually ends the work, the wider the more is left.
+NEARLY_DONE = 0.03
+WIDENING = 25
+# The best probe reaches 0.2 to 0.76 of σₖ² on photographs, and 0.89 or more where stars or fine
+# patterns were planted just above σₖ.
+FOUND = 0.82
 MAX_STEPS = 60
 
 
@@ -41,45 +49,72 @@ def converged_svd(A: Operator, rank: int, rng: Generator) -> Factors:
     if isinstance(A, Dense) and too_large_to_win(A.shape, rank):
         return exact_factors(A, rank)
     size = min(block_size(rank), *A.shape)
-    if isinstance(A, Dense) and A.scale == 1 and can_reduce(A.shape[0], size):
+    if isinstance(A, Dense) and A.scale == 1:
         start = coarse_start(A.array, size, PROBES, A.dtype, rng)
-    else:
-        start = A.H @ gaussian(A.shape[0], size, dtype=A.dtype, rng=rng)
-    V = orthonormalize(start)
-    return lanczos(A, rank, V) or stable_iteration(A, rank, V, rng)
+        if start is not None and (factors := lanczos(A, rank, orthonormalize(start), guessed=True)):
+            return factors
+    V = orthonormalize(A.H @ gaussian(A.shape[0], size, dtype=A.dtype, rng=rng))
+    return lanczos(A, rank, V, guessed=False) or stable_iteration(A, rank, V, rng)
 
 
-def left_to_gain(theta: Array, g: Array, rank: int) -> float:
-    """Estimate how much more of ‖A‖² the best rank-k approximation holds."""
+def gains(theta: Array, g: Array, rank: int) -> Array:
+    """Estimate how far each Ritz value θ of AᴴA can still rise.
+
+    With its residual, of squared norm gθ, a Ritz vector spans a 2×2 problem. The residual's own
+    Rayleigh quotient is unknown, and is taken to be as high as what lies outside the basis.
+    """
     half_gap = (theta - max(theta[-1], 0.8 * theta[rank - 1])) / 2
-    lift = np.sqrt(half_gap**2 + g * theta) - half_gap
-    return float(np.maximum(lift, g)[:rank].sum())
+    return np.maximum(np.sqrt(half_gap**2 + g * theta) - half_gap, g)
 
 
-def lanczos(A: Operator, rank: int, V: Array) -> Factors | None:
-    """Block Lanczos on AᴴA from V; None where the error is too small for Gram matrices to see."""
-    size = V.shape[1]
+def probes_found_nothing(theta: Array, g: Array, W: Array, rank: int) -> bool:
+    """Whether the random vectors that end a guessed basis stayed well under its k-th Ritz value."""
+    probe_weights = (np.abs(W[-PROBES:]) ** 2).sum(axis=0)
+    probes = np.argsort(probe_weights)[-PROBES:]
+    return bool((theta + g)[probes].max() < FOUND * theta[rank - 1])
+
+
+def lanczos(A: Operator, rank: int, V: Array, *, guessed: bool) -> Factors | None:
+    """Block Lanczos on AᴴA from V.
+
+    None where the error is too small for Gram matrices to see, or where a `guessed` start proves
+    poor. Only a random start is sure to hold some of every singular vector.
+    """
+    size, total = V.shape[1], A.squared_norm
+    if total is None:
+        return None
     Y, Z = A.there_and_back(V)
-    total = A.squared_norm
     for step in range(MAX_STEPS):
         theta, W = descending_eigh(gram(Y))
         theta, W = theta[:size], W[:, :size]
-        if total is None or not theta[-1] > GRAM_RESOLUTION * theta[0]:
+        if not theta[-1] > GRAM_RESOLUTION * theta[0]:
             return None
-        to_U = W / np.sqrt(theta)
-        B = Z @ to_U.astype(V.dtype)
+        to_U = W / np.sqrt(theta)  # the left Ritz vectors are U = Y·to_U
+        B = Z @ to_U.astype(V.dtype)  # Aᴴ U
         R = B - V @ (W * np.sqrt(theta)).astype(V.dtype)
-        RhR = gram(R)
-        squares, X = descending_eigh(np.diag(theta) + RhR)
-        tail = total - squares[:rank].sum()
+        g = np.einsum("ij,ij->j", R.conj(), R).real.astype(np.float64)
+        tail = total - (theta + g)[:rank].sum()
         if tail < max(100 * np.finfo(V.dtype).eps, GRAM_RESOLUTION) * total:
             return None
-        if step and left_to_gain(theta, RhR.diagonal().real, rank) < TOLERANCE * tail:
+        rise = gains(theta, g, rank)
+        left = (np.sort(theta + rise)[-rank:].sum() - theta[:rank].sum()) / tail
+        if guessed and step == 0 and not probes_found_nothing(theta, g, W, rank):
+            return None
+        # Never at the first step: the probes need a second to bring out what lies just above σₖ.
+        if left < TOLERANCE and step:
+            squares, X = descending_eigh(gram(B))
             s, X = np.sqrt(squares[:rank]), X[:, :rank]
             U, Vt = Y @ (to_U @ X).astype(V.dtype), adjoint(B @ (X / s).astype(V.dtype))
             return Factors(U, s, Vt).astype(V.dtype)
-        if V.shape[1] + size > min(A.shape):
+        if left < NEARLY_DONE and (step or guessed):
+            # Keep the mixes of residuals that promise most beyond the g that B has already won.
+            weights = np.sqrt(np.minimum(rise / np.maximum(g, 1e-30 * theta), 6).clip(1) - 0.8)
+            width = PROBES + int(max(left - TOLERANCE, 0) * WIDENING * (size - PROBES))
+            mixes = descending_eigh(weights[:, None] * (adjoint(R) @ R) * weights)[1][:, :width]
+            R = R @ (weights[:, None] * mixes).astype(V.dtype)
+        if V.shape[1] + R.shape[1] > min(A.shape):
             return None
+        del B
         block = extend_basis(V, R)
         V, Y, Z = map(np.hstack, zip((V, Y, Z), (block, *A.there_and_back(block)), strict=True))
     return None
@@ -96,7 +131,7 @@ def stable_iteration(A: Operator, rank: int, V: Array, rng: Generator) -> Factor
         V, s, Xh = tall_svd(B)
         tail = sum_of_squares(probes - U @ (adjoint(U) @ probes)) / PROBES + (s[rank:] ** 2).sum()
         round_off = len(s) * (10 * np.finfo(V.dtype).eps * s[0]) ** 2
-        left = left_to_gain(sigma**2, np.linalg.norm(R, axis=0) ** 2, rank)
+        left = gains(sigma**2, np.linalg.norm(R, axis=0) ** 2, rank)[:rank].sum()
         if step and left <= TOLERANCE * tail / 2 + round_off:
             break
     else:

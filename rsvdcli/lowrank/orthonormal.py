@@ -57,10 +57,12 @@ def cancellation(G: Array, C: Array) -> float:
 
 def extend_basis(Q: Array, Y: Array) -> Array:
     """Orthonormal columns, as many as Y has, that span what Y adds to the orthonormal Q."""
-    for _ in range(2):  # the second round removes what cancellation left of Q in the first
-        Y = orthonormalize(Y - Q @ (adjoint(Q) @ Y))
-    if np.abs(adjoint(Q) @ Y).max(initial=0) < 100 * np.finfo(Y.dtype).eps:
-        return Y
+    overlap = adjoint(Q) @ Y
+    for _ in range(2):  # a second round removes what cancellation left of Q in the first
+        Y = orthonormalize(Y - Q @ overlap)
+        overlap = adjoint(Q) @ Y
+        if np.abs(overlap).max(initial=0) < 10 * np.finfo(Y.dtype).eps:
+            return Y
     return np.linalg.qr(np.hstack([Q, Y])).Q[:, Q.shape[1] :]  # Y lay inside the span of Q
 
 
