@@ -30,7 +30,7 @@ def grow_to_target(A: Operator, rule: Rule, factor: Callable[[int], Factors]) ->
         outside = (
             measure(A.array, factors).relative_error ** 2 if isinstance(A, Dense) else 1 - s @ s
         )
-        errors = tail_errors(s, max(outside, 0))
+        errors = tail_errors(s, max(float(outside), 0))
         if isinstance(A, Dense) and rule.name == "psnr":
             target = error_for_psnr(A.array, rule.value) / norm
             guess = smallest_rank(errors, target) or 1

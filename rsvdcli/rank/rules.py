@@ -102,7 +102,8 @@ def parse_rule(typed: str | float) -> Rule:
         value = math.nan
     if name == "count" and 0 < value < 1:
         raise ValueError(
-            f"{typed} is not a rank: did you mean {100 * value:.10g}%, energy:{number} or error:{number}?"
+            f"{typed} is not a rank: did you mean {100 * value:.10g}%, "
+            f"energy:{number} or error:{number}?"
         )
     accepts = KINDS[name].accepts if name in KINDS else None
     grouped = name == "count" and "," in str(typed)  # 1,000 is not rank 1

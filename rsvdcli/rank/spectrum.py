@@ -11,9 +11,9 @@ from rsvdcli.lowrank.operators import MatrixLike, as_dense
 from rsvdcli.rank import gavish_donoho
 from rsvdcli.rank.targets import rank_for_psnr, smallest_rank, tail_errors
 
-# The last tenth of a nearly square matrix's spectrum plunges towards zero, and would tilt the chord.
+# The last tenth of a square matrix's spectrum plunges towards zero, and would tilt the chord.
 ELBOW_SPAN = 0.9
-# A fall by this factor from one σ to the next is a cliff; neighbours in noise differ by a few percent.
+# A fall by this factor from one σ to the next is a cliff; in noise the falls are far smaller.
 CLIFF = math.log(1.25)
 
 
@@ -38,7 +38,7 @@ class Spectrum:
 
     @cached_property
     def round_off(self) -> float:
-        """The level below which a σ is an artefact of arithmetic, or of the entries' own precision."""
+        """The level below which a σ comes from arithmetic, or from the entries' own precision."""
         stored = as_dense(self._A).array.dtype
         entry_error = float(np.finfo(stored).eps) / 2 if stored.kind in "fc" else 0
         level = max(max(self.shape) * 2.0**-52, entry_error * float(np.linalg.norm(self._relative)))
