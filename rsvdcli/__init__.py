@@ -8,6 +8,9 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from rsvdcli.lowrank.exact import tsvd as tsvd
     from rsvdcli.lowrank.factors import Factors as Factors
+    from rsvdcli.lowrank.hermitian import eigh as eigh
+    from rsvdcli.lowrank.pca import pca as pca
+    from rsvdcli.lowrank.polar import polar as polar
     from rsvdcli.lowrank.randomized import rsvd as rsvd
     from rsvdcli.rank.choose import choose_rank as choose_rank
 
@@ -15,6 +18,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "Factors": "lowrank.factors",
     "choose_rank": "rank.choose",
+    "eigh": "lowrank.hermitian",
+    "pca": "lowrank.pca",
+    "polar": "lowrank.polar",
     "rsvd": "lowrank.randomized",
     "tsvd": "lowrank.exact",
 }

@@ -5,6 +5,7 @@ from numbers import Integral
 
 DEFAULT_OVERSAMPLE = 10
 DEFAULT_POWER_ITERS = 2
+EIG_ALGORITHMS = ("direct", "row-extraction", "nystrom", "single-pass", "power", "lanczos")
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ ALGORITHMS = {
     "power": Algorithm("randomized:power_svd", ("oversample", "power_iters")),
     "subspace": Algorithm("randomized:subspace_svd", ("oversample", "power_iters")),
     "krylov": Algorithm("randomized:krylov_svd", ("oversample", "power_iters")),
+    "single-pass": Algorithm("single_pass:single_pass_svd", ("oversample",)),
 }
 
 

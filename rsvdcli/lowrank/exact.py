@@ -9,7 +9,7 @@ from rsvdcli.lowrank.precision import SINGLE_PRECISION_ERROR, double, rescaled
 from rsvdcli.memory import require_memory
 
 WAY_OUT = "use --method rsvd with a rank that needs no full spectrum, such as --rank 100"
-# Up to this many rows or columns LAPACK's SVD takes milliseconds, so nothing is gained by a Gram matrix.
+# Up to this many rows or columns LAPACK's SVD is quick, and a Gram matrix gains little.
 SMALL_SIDE = 64
 # The median σ, which sets the Gavish–Donoho threshold, and the smallest both come from the Gram
 # matrix with four digits or more while its eigenvalues span less than this.

@@ -19,7 +19,7 @@ from rsvdcli.notices import warn
 MatrixLike: TypeAlias = Any
 """An array or nested list, a SciPy sparse matrix or linear operator, or an `Operator`."""
 
-# Entries converted at a time: 16 MB in float32. A quarter of this makes products a third slower.
+# Entries converted at a time: 16 MB in float32.
 STRIP_ENTRIES = 1 << 22
 # With ‖A‖² in this range, AᴴA·X neither overflows nor underflows in float32.
 SAFE_SQUARED_NORM = (1e-12, 1e30)
@@ -185,6 +185,10 @@ def as_operator(A: MatrixLike) -> Operator:
     """Wrap and check whatever the caller gave, without copying a dense matrix."""
     if isinstance(A, Operator):
         return A
+    if hasattr(A, "__dask_graph__"):
+        from rsvdcli.lowrank.cluster import from_dask
+
+        return from_dask(A)
     if hasattr(A, "tocsr") or hasattr(A, "matmat"):
         return Products(A)
     return Dense(np.asarray(A))
@@ -194,9 +198,7 @@ def as_dense(A: MatrixLike) -> Dense:
     """The same for an algorithm that needs the entries themselves."""
     A = as_operator(A)
     if not isinstance(A, Dense):
-        raise ValueError(
-            "this algorithm needs a dense matrix in memory; rsvd() needs only products"
-        )
+        raise ValueError("this needs a dense matrix in memory; rsvd() needs only products")
     return A
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from rsvdcli.lowrank.algorithms import ALGORITHMS, Variant
+from rsvdcli.lowrank.exact import tsvd
 from rsvdcli.lowrank.factors import Array, Factors
 from rsvdcli.lowrank.operators import MatrixLike, Operator, as_operator, checked_rank
 from rsvdcli.lowrank.orthonormal import orthonormalize, tall_svd
@@ -43,6 +44,20 @@ def run_variant(A: MatrixLike, rank: int, variant: Variant, rng: Seed) -> Factor
         A, checked_rank(rank, A.shape), np.random.default_rng(rng), **variant.settings
     )
     return rescaled(factors, A.scale).with_fixed_signs()
+
+
+def svd_by_name(
+    A: MatrixLike,
+    rank: int,
+    algorithm: str,
+    oversample: int | None,
+    power_iters: int | None,
+    rng: Seed,
+) -> Factors:
+    """`rsvd`, or `tsvd` for the algorithm `exact`."""
+    if algorithm == "exact":
+        return tsvd(A, rank)
+    return run_variant(A, rank, Variant(algorithm, oversample, power_iters), rng)
 
 
 def svd_from_basis(A: Operator, Q: Array, rank: int) -> Factors:

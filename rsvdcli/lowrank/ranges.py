@@ -29,7 +29,7 @@ def subspace_basis(A: Operator, Y: Array, power_iters: int) -> Array:
 
 
 def krylov_basis(A: Operator, Y: Array, power_iters: int) -> Array:
-    """A basis of Y, (AAᴴ)Y, … (AAᴴ)^q Y together (Musco and Musco), of at most min(m, n) columns."""
+    """A basis of Y, (AAᴴ)Y, … (AAᴴ)^q Y together (Musco and Musco), as far as A has room."""
     Q = block = orthonormalize(Y)
     for _ in range(power_iters):
         if (room := min(A.shape) - Q.shape[1]) <= 0:
