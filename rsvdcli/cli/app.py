@@ -9,6 +9,7 @@ import typer
 
 from rsvdcli import __version__
 from rsvdcli.cli.compress import compress
+from rsvdcli.cli.factor import factor
 from rsvdcli.cli.options import with_groups
 from rsvdcli.cli.spectrum import spectrum
 from rsvdcli.cli.sweep import sweep
@@ -16,7 +17,7 @@ from rsvdcli.cli.terminal import say
 from rsvdcli.cli.threshold import threshold
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
-for command in (compress, sweep, spectrum, threshold):
+for command in (compress, sweep, spectrum, threshold, factor):
     app.command()(with_groups(command))
 
 

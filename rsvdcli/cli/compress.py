@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from rsvdcli.cli.large import Scaling, compress_streamed
 from rsvdcli.cli.options import Gamma, Rank, Reading, Showing, Solving, not_negative, rule
 
 
@@ -31,6 +32,7 @@ def compress(
     *,
     solving: Solving,
     reading: Reading,
+    scaling: Scaling,
     showing: Showing,
 ) -> None:
     """Compress images with the TSVD and the RSVD at one rank, and compare the two."""
@@ -41,10 +43,15 @@ def compress(
 
     chosen, methods = rule(rank), solving.methods(showing.seed)
 
-    def job(name: str, path: Path, outputs: Outputs) -> Report:
+    def in_memory(name: str, path: Path, outputs: Outputs) -> Report:
         picture = reading.read(path, gray=solving.classic)
         comparison = compare(picture, chosen, gamma, methods, with_spectrum=not showing.no_plots)
-        record, view = report(name, comparison, outputs, showing.plots)
+        return report(name, comparison, outputs, showing.plots)
+
+    def job(name: str, path: Path, outputs: Outputs) -> Report:
+        record, view = compress_streamed(
+            name, path, outputs, chosen, gamma, methods, scaling, reading, showing
+        ) or in_memory(name, path, outputs)
         return record | unmet(record, max_error, min_psnr), view
 
     run("compress", inputs, job, showing, summary=summary)

@@ -8,11 +8,10 @@ from typer import Argument, BadParameter, Option
 
 from rsvdcli.cli.large import Scaling, pass_bars
 from rsvdcli.cli.options import Gamma, Reading, Showing, rule
-from rsvdcli.lowrank.algorithms import ALGORITHMS
+from rsvdcli.lowrank.algorithms import ALGORITHMS, EIG_ALGORITHMS
 from rsvdcli.rank.rules import FORMS
 
 SVD_ALGORITHMS = (*ALGORITHMS, "exact")
-EIG_ALGORITHMS = ("direct", "row-extraction", "nystrom", "single-pass", "power", "lanczos")
 
 
 def factor(
