@@ -8,7 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rsvdcli.experiments.large_cluster import connect
-from rsvdcli.experiments.large_plan import Resources, plan_blocks, resident, thin_bytes
+from rsvdcli.experiments.large_plan import (
+    ERROR_PROBES,
+    Resources,
+    plan_blocks,
+    resident,
+    thin_bytes,
+)
 from rsvdcli.files.streams import Stream
 from rsvdcli.lowrank.algorithms import Variant
 from rsvdcli.lowrank.cluster import OnCluster
@@ -24,8 +30,6 @@ from rsvdcli.rank.growth import FIRST_RANK, grow_to_target
 from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
 
-# The estimate's standard deviation is at most 1/√(2·32) = 12%, and far less on a flat residual.
-ERROR_PROBES = 32
 # ‖A‖² − Σs² is off by a few eps·‖A‖², so above this many eps it gives the error to four digits.
 TRUSTED_TAIL = 2e4
 

@@ -25,6 +25,8 @@ BLOCK_BYTES = 1 << 25
 SLACK = 30_000_000
 # Blocks of vectors alive at once in an algorithm, each with m + 2n rows.
 THIN_COPIES = 4
+# An estimate of the error from these has a standard deviation of at most 1/√(2·32) = 12%.
+ERROR_PROBES = 32
 RANK_FORMS = "give --rank as a number, a percentage, error: or energy:"
 
 
@@ -128,7 +130,7 @@ def thin_bytes(shape: tuple[int, int], itemsize: int, rank: int, variant: Varian
     if variant.algorithm == "krylov":
         size *= settings["power_iters"] + 1
     elif variant.algorithm == "single-pass":
-        size *= 4
+        size += ERROR_PROBES
     return THIN_COPIES * (shape[0] + 2 * shape[1]) * min(size, *shape) * itemsize
 
 
