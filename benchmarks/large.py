@@ -143,7 +143,7 @@ def sparse(folder, scale):
     try:
         from sklearn.utils.extmath import randomized_svd
     except ImportError:
-        print('scikit-learn is missing: pip install "rsvdcli[bench]"')
+        print('scikit-learn is missing: pip install ".[bench]"')
         return False
     (_, s, _), seconds = timed(lambda: randomized_svd(A, 50, random_state=0))
     theirs = np.sqrt(1 - s @ s / (A.data @ A.data))

@@ -22,7 +22,7 @@ def connect(scheduler: str, path: Path) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise ValueError(
-            '--scheduler needs the "dask" extra: pip install "rsvdcli[dask]"'
+            '--scheduler needs the "dask" extra: pip install ".[dask]"'
         ) from None
     dask: Any = distributed
     with ExitStack() as stack:
@@ -84,7 +84,7 @@ def check_workers(client: Any, path: Path) -> None:
 
     for worker, (installed, sees) in client.run(inspect).items():
         if not installed:
-            raise ValueError(f'the Dask worker {worker} lacks rsvdcli; install "rsvdcli[dask]"')
+            raise ValueError(f'the Dask worker {worker} lacks rsvdcli; install it there')
         if not sees:
             raise ValueError(
                 f"the Dask worker {worker} cannot see {path}; "

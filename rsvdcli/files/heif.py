@@ -16,7 +16,7 @@ def read_heif(path: Path, frame: int | None, max_pixels: int) -> Picture:
     try:
         from pillow_heif import open_heif
     except ImportError:
-        raise ValueError("""HEIC needs the "heif" extra: pip install 'rsvdcli[heif]'""") from None
+        raise ValueError("""HEIC needs the "heif" extra: pip install '.[heif]'""") from None
     file = open_heif(path, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     order = sorted(range(len(file)), key=lambda index: index != file.primary_index)
     image: Any = file[order[frame_index(frame, len(file))]]

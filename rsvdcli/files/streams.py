@@ -151,7 +151,7 @@ def open_zarr(path: Path) -> Any:
     try:
         import zarr
     except ImportError:
-        raise ValueError('Zarr needs the "dask" extra: pip install "rsvdcli[dask]"') from None
+        raise ValueError('Zarr needs the "dask" extra: pip install ".[dask]"') from None
     if not isinstance(node := zarr.open(str(path), mode="r"), zarr.Array):
         raise ValueError("this is a Zarr group; name the folder of one array inside it")
     return node

@@ -123,9 +123,10 @@ def test_cmyk_and_lab_become_srgb(path):
 
 
 def test_cmyk_goes_through_its_profile(path):
-    # A press on which every mix of inks prints L = 50, a = 20, b = -30.
+    # A press on which all four inks print black, and other mixes L = 50, a = 20, b = -30.
     ramp, identity = bytes(range(256)), struct.pack(">9i", *np.eye(3, dtype=int).ravel() << 16)
-    table = b"mft1\0\0\0\0\4\3\2\0" + identity + 4 * ramp + 16 * bytes([128, 148, 98]) + 3 * ramp
+    corners = 15 * bytes([128, 148, 98]) + bytes([0, 128, 128])
+    table = b"mft1\0\0\0\0\4\3\2\0" + identity + 4 * ramp + corners + 3 * ramp
     header = struct.pack(">I4xI12s12x4s88x", 144 + len(table), 2 << 24, b"prtrCMYKLab ", b"acsp")
     profile = header + struct.pack(">I4sII", 1, b"A2B0", 144, len(table)) + table
     Image.new("CMYK", (1, 1), (0, 255, 255, 0)).save(path, "TIFF", icc_profile=profile)
