@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Argument, BadParameter, Option
 
 from rsvdcli.files.limits import MAX_PIXELS
-from rsvdcli.lowrank.algorithms import ALGORITHMS, Variant
+from rsvdcli.lowrank.algorithms import ALGORITHMS, SKETCHES, Variant
 from rsvdcli.rank.rules import FORMS, Rule, parse_rule
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rsvdcli.files.picture import Picture
 
 Algorithm = StrEnum("Algorithm", list(ALGORITHMS))  # type: ignore[misc]
+Sketch = StrEnum("Sketch", list(SKETCHES))  # type: ignore[misc]
 
 
 def rule(text: str) -> Rule:
@@ -127,6 +128,14 @@ class Solving(Group):
             help="Iterations (2). Alone, selects subspace.",
         ),
     ] = None
+    sketch: Annotated[
+        Sketch | None,
+        Option(
+            case_sensitive=False,
+            metavar="NAME",
+            help=f"{', '.join(SKETCHES)}. Alone, selects subspace.",
+        ),
+    ] = None
     classic: Annotated[
         bool, Option("--classic", help="Grey, float64, LAPACK's SVD against basic with p = 0.")
     ] = False
@@ -135,11 +144,17 @@ class Solving(Group):
         """What these options ask for."""
         from rsvdcli.experiments.methods import Methods
 
-        variant = Variant(self.algorithm.value, self.oversample, self.power_iters)
+        sketch = self.sketch.value if self.sketch else None
+        variant = Variant(self.algorithm.value, self.oversample, self.power_iters, sketch)
         if self.classic:
-            if self.algorithm.value not in ("auto", "basic") or self.oversample or self.power_iters:
+            if (
+                self.algorithm.value not in ("auto", "basic")
+                or self.oversample
+                or self.power_iters
+                or sketch
+            ):
                 raise BadParameter(
-                    "--classic is basic with p = 0; leave out --algorithm, -p and -q"
+                    "--classic is basic with p = 0; leave out --algorithm, --sketch, -p and -q"
                 )
             variant = Variant("basic", oversample=0)
         return Methods(

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 DEFAULT_OVERSAMPLE = 10
 DEFAULT_POWER_ITERS = 2
+SKETCHES = ("gaussian", "srft", "uniform", "weighted")
 EIG_ALGORITHMS = ("direct", "row-extraction", "nystrom", "single-pass", "power", "lanczos")
 
 
@@ -18,10 +20,10 @@ class Algorithm:
 
 ALGORITHMS = {
     "auto": Algorithm("converged:converged_svd", ()),
-    "basic": Algorithm("randomized:basic_svd", ("oversample",)),
-    "power": Algorithm("randomized:power_svd", ("oversample", "power_iters")),
-    "subspace": Algorithm("randomized:subspace_svd", ("oversample", "power_iters")),
-    "krylov": Algorithm("randomized:krylov_svd", ("oversample", "power_iters")),
+    "basic": Algorithm("randomized:basic_svd", ("oversample", "sketch")),
+    "power": Algorithm("randomized:power_svd", ("oversample", "power_iters", "sketch")),
+    "subspace": Algorithm("randomized:subspace_svd", ("oversample", "power_iters", "sketch")),
+    "krylov": Algorithm("randomized:krylov_svd", ("oversample", "power_iters", "sketch")),
     "single-pass": Algorithm("single_pass:single_pass_svd", ("oversample",)),
 }
 
@@ -33,6 +35,7 @@ class Variant:
     algorithm: str = "auto"
     oversample: int | None = None
     power_iters: int | None = None
+    sketch: str | None = None
 
     def __post_init__(self) -> None:
         if self.algorithm not in ALGORITHMS:
@@ -42,24 +45,32 @@ class Variant:
                 continue
             if not isinstance(value, Integral) or value < 0:
                 raise ValueError(f"{name} must be a whole number of at least 0, not {value}")
-            if self.algorithm == "auto":  # it has no settings, so one given alone means subspace
-                object.__setattr__(self, "algorithm", "subspace")
+        if self.sketch not in (None, *SKETCHES):
+            raise ValueError(f"unknown sketch {self.sketch!r}; use {', '.join(SKETCHES)}")
+        if self.algorithm == "auto" and {self.oversample, self.power_iters, self.sketch} != {None}:
+            object.__setattr__(self, "algorithm", "subspace")  # auto has no settings
 
     @property
-    def settings(self) -> dict[str, int]:
+    def settings(self) -> dict[str, Any]:
         """The keyword arguments of the algorithm's function."""
         values = {
             "oversample": DEFAULT_OVERSAMPLE if self.oversample is None else self.oversample,
             "power_iters": DEFAULT_POWER_ITERS if self.power_iters is None else self.power_iters,
+            "sketch": self.sketch or "gaussian",
         }
         return {name: values[name] for name in ALGORITHMS[self.algorithm].settings}
 
     @property
     def ignored(self) -> list[str]:
         """Settings that were given, and that the algorithm does not have."""
-        given = {"oversample": self.oversample, "power_iters": self.power_iters}
+        given = {
+            "oversample": self.oversample,
+            "power_iters": self.power_iters,
+            "sketch": self.sketch,
+        }
         return [name for name, value in given.items() if value and name not in self.settings]
 
     def __str__(self) -> str:
         letters = {"oversample": "p", "power_iters": "q"}
-        return " ".join([self.algorithm, *(f"{letters[k]}={v}" for k, v in self.settings.items())])
+        words = [f"{letters[k]}={v}" if k in letters else v for k, v in self.settings.items()]
+        return " ".join([self.algorithm, *(word for word in words if word != "gaussian")])

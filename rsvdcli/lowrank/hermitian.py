@@ -12,12 +12,11 @@ from rsvdcli.lowrank.orthonormal import orthonormalize, tall_svd
 from rsvdcli.lowrank.precision import double
 from rsvdcli.lowrank.ranges import krylov_basis, subspace_basis
 from rsvdcli.lowrank.single_pass import solve_both_sides
-from rsvdcli.lowrank.sketch import Seed, gaussian
+from rsvdcli.lowrank.sketch import Seed, gaussian, selection
 from rsvdcli.notices import warn
 
 # Asymmetry or negativity up to this many eps of the stored type is round-off.
 ROUND_OFF = 1000
-POWER_TOLERANCE = 1e-8
 MAX_POWER_STEPS = 1000
 
 
@@ -35,9 +34,14 @@ def eigh(
     algorithm: str = "direct",
     oversample: int | None = None,
     power_iters: int | None = None,
+    tolerance: float = 1e-8,
     rng: Seed = None,
 ) -> Eigenpairs:
-    """The eigenpairs of largest magnitude of a Hermitian A, in double precision."""
+    """The eigenpairs of largest magnitude of a Hermitian A, in double precision.
+
+    `power` runs until its residual is under `tolerance`·|λ₁|; `lanczos` takes `power_iters` double
+    steps. With rank 1 and no oversampling they are the single-vector methods.
+    """
     if algorithm not in EIG_ALGORITHMS:
         raise ValueError(f"unknown algorithm {algorithm!r}; use {', '.join(EIG_ALGORITHMS)}")
     A = as_operator(A)
@@ -54,7 +58,7 @@ def eigh(
         R, G = adjoint(Q) @ omega, adjoint(Q) @ Y
         pairs = lifted(Q, solve_both_sides(adjoint(R), adjoint(G), R, G))
     elif algorithm == "power":
-        pairs = power_method(A, Y, k)
+        pairs = power_method(A, Y, k, tolerance)
     elif algorithm == "lanczos":  # the Krylov space of A is those of A² from Ω and from AΩ
         pairs = direct(A, krylov_basis(A, np.hstack([Y, omega])[:, :n], q))
     else:
@@ -79,10 +83,9 @@ def direct(A: Operator, Q: Array) -> Eigenpairs:
 def row_extraction(A: Operator, Q: Array) -> Eigenpairs:
     """With Q = X Q[J] for well-chosen rows J, A ≈ X A[J, J] Xᴴ (5.4)."""
     J = scipy.linalg.qr(adjoint(Q), mode="r", pivoting=True)[1][: Q.shape[1]]
-    selection = np.zeros_like(Q)
-    selection[J, np.arange(len(J))] = 1
+
     inverse = np.linalg.inv(Q[J])
-    return lifted(Q, inverse @ (A @ selection)[J] @ adjoint(inverse))
+    return lifted(Q, inverse @ (A @ selection(len(Q), J, Q.dtype))[J] @ adjoint(inverse))
 
 
 def nystrom(A: Operator, Q: Array) -> Eigenpairs:
@@ -98,14 +101,14 @@ def nystrom(A: Operator, Q: Array) -> Eigenpairs:
     return Eigenpairs(np.maximum(s**2 - shift, 0), U)
 
 
-def power_method(A: Operator, Y: Array, rank: int) -> Eigenpairs:
+def power_method(A: Operator, Y: Array, rank: int, tolerance: float) -> Eigenpairs:
     """Multiply a block by A until the leading residuals are small."""
     for _ in range(MAX_POWER_STEPS):
         Q = orthonormalize(Y)
         Y = A @ Q
         values, vectors = pairs = lifted(Q, adjoint(Q) @ Y)
         residual = Y @ (adjoint(Q) @ vectors[:, :rank]) - vectors[:, :rank] * values[:rank]
-        if np.linalg.norm(residual) <= POWER_TOLERANCE * abs(values[0]):
+        if np.linalg.norm(residual) <= tolerance * abs(values[0]):
             return pairs
     warn(f"the power method had not converged after {MAX_POWER_STEPS} steps")
     return pairs

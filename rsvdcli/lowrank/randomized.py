@@ -12,7 +12,7 @@ from rsvdcli.lowrank.operators import MatrixLike, Operator, as_operator, checked
 from rsvdcli.lowrank.orthonormal import orthonormalize, tall_svd
 from rsvdcli.lowrank.precision import rescaled
 from rsvdcli.lowrank.ranges import krylov_basis, power_basis, subspace_basis
-from rsvdcli.lowrank.sketch import Seed, gaussian
+from rsvdcli.lowrank.sketch import Seed, sample_range
 from rsvdcli.notices import warn
 
 
@@ -23,15 +23,16 @@ def rsvd(
     algorithm: str = "auto",
     oversample: int | None = None,
     power_iters: int | None = None,
+    sketch: str | None = None,
     rng: Seed = None,
 ) -> Factors:
     """A randomized rank-k SVD of A, as U, s, Vt.
 
     `auto` iterates until its Frobenius error is within 1.005 times the least possible. The other
-    algorithms sketch rank + `oversample` (10) vectors and take `power_iters` (2) steps; either
-    setting given alone selects `subspace`. `rng` is a seed or a generator.
+    algorithms sketch rank + `oversample` (10) vectors and take `power_iters` (2) steps from a
+    `sketch` (gaussian); any setting given alone selects `subspace`. `rng` is a seed or a generator.
     """
-    return run_variant(A, rank, Variant(algorithm, oversample, power_iters), rng)
+    return run_variant(A, rank, Variant(algorithm, oversample, power_iters, sketch), rng)
 
 
 def run_variant(A: MatrixLike, rank: int, variant: Variant, rng: Seed) -> Factors:
@@ -66,35 +67,30 @@ def svd_from_basis(A: Operator, Q: Array, rank: int) -> Factors:
     return Factors(Q @ U, s, Vt)
 
 
-def sample_range(A: Operator, size: int, rng: Generator) -> Array:
-    """Y = AΩ, with `size` columns or as many as A has room for."""
-    return A @ gaussian(A.shape[1], min(size, *A.shape), dtype=A.dtype, rng=rng)
-
-
-def basic_svd(A: Operator, rank: int, rng: Generator, *, oversample: int) -> Factors:
+def basic_svd(A: Operator, rank: int, rng: Generator, *, oversample: int, sketch: str) -> Factors:
     """One sketch and no iteration (HMT Algorithm 4.1)."""
-    return svd_from_basis(A, orthonormalize(sample_range(A, rank + oversample, rng)), rank)
+    return svd_from_basis(A, orthonormalize(sample_range(A, rank + oversample, sketch, rng)), rank)
 
 
 def power_svd(
-    A: Operator, rank: int, rng: Generator, *, oversample: int, power_iters: int
+    A: Operator, rank: int, rng: Generator, *, oversample: int, power_iters: int, sketch: str
 ) -> Factors:
     """The sketch sharpened by plain power iteration."""
-    Y = sample_range(A, rank + oversample, rng)
+    Y = sample_range(A, rank + oversample, sketch, rng)
     return svd_from_basis(A, power_basis(A, Y, power_iters), rank)
 
 
 def subspace_svd(
-    A: Operator, rank: int, rng: Generator, *, oversample: int, power_iters: int
+    A: Operator, rank: int, rng: Generator, *, oversample: int, power_iters: int, sketch: str
 ) -> Factors:
     """The sketch sharpened by subspace iteration."""
-    Y = sample_range(A, rank + oversample, rng)
+    Y = sample_range(A, rank + oversample, sketch, rng)
     return svd_from_basis(A, subspace_basis(A, Y, power_iters), rank)
 
 
 def krylov_svd(
-    A: Operator, rank: int, rng: Generator, *, oversample: int, power_iters: int
+    A: Operator, rank: int, rng: Generator, *, oversample: int, power_iters: int, sketch: str
 ) -> Factors:
     """The best approximation within a fixed number of block Krylov steps."""
-    Y = sample_range(A, rank + oversample, rng)
+    Y = sample_range(A, rank + oversample, sketch, rng)
     return svd_from_basis(A, krylov_basis(A, Y, power_iters), rank)

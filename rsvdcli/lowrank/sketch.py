@@ -1,11 +1,13 @@
-"""Random test matrices Ω."""
+"""Sketches Y = AΩ, each with E[ΩΩᴴ] a multiple of the identity."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
 from numpy.random import Generator
 
 from rsvdcli.lowrank.factors import Array
+from rsvdcli.lowrank.operators import Dense, Operator, as_dense
 from rsvdcli.lowrank.precision import DType
 
 Seed: TypeAlias = int | Generator | None
@@ -17,3 +19,46 @@ def gaussian(rows: int, columns: int, *, dtype: DType, rng: Generator) -> Array:
     if dtype.kind == "c":
         return rng.standard_normal((rows, 2 * columns), real).view(dtype) * 0.5**0.5
     return rng.standard_normal((rows, columns), real)
+
+
+def sample_range(A: Operator, size: int, sketch: str, rng: Generator) -> Array:
+    """Y = AΩ, with `size` columns or as many as A has room for."""
+    n, size = A.shape[1], min(size, *A.shape)
+    if sketch == "gaussian":
+        return A @ gaussian(n, size, dtype=A.dtype, rng=rng)
+    if sketch == "srft":
+        return srft(A, size, rng)
+    weights = np.ones(n)
+    if sketch == "weighted":
+        weights = (
+            sum(np.linalg.norm(part, axis=0) ** 2 for _, part in as_dense(A).strips(A.dtype))
+            * weights
+        )
+    chosen, factors = draw(weights, size, rng)
+    return A @ selection(n, chosen, A.dtype) * factors.astype(A.dtype)
+
+
+def draw(weights: Array, count: int, rng: Generator) -> tuple[Array, Array]:
+    """Indices drawn with replacement in proportion to `weights`, and 1/√(count·p) for each."""
+    p = weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
+    chosen = rng.choice(len(p), count, p=p)
+    return chosen, 1 / np.sqrt(count * p[chosen])
+
+
+def selection(n: int, chosen: Array, dtype: DType) -> Array:
+    """These columns of the n×n identity."""
+    return (np.arange(n)[:, None] == chosen).astype(dtype)
+
+
+def srft(A: Operator, size: int, rng: Generator) -> Array:
+    """A·√(n/ℓ) D F S (HMT 4.5): phases and a Fourier transform, or signs and a DCT for real A."""
+    from scipy import fft
+
+    n, is_complex = A.shape[1], A.dtype.kind == "c"
+    phases = np.exp(2j * np.pi * rng.random(n)) if is_complex else rng.choice([-1, 1], n)
+    D, chosen = (math.sqrt(n / size) * phases).astype(A.dtype), rng.choice(n, size, replace=False)
+    forward, transposed = (fft.fft, fft.fft) if is_complex else (fft.dct, fft.idct)
+    if isinstance(A, Dense):
+        parts = (forward(part * D, norm="ortho", workers=-1) for _, part in A.strips(A.dtype))
+        return np.vstack([part[:, chosen] for part in parts])
+    return A @ (D[:, None] * transposed(selection(n, chosen, A.dtype), axis=0, norm="ortho"))

@@ -1,0 +1,46 @@
+"""The pieces of randomized linear algebra, for teaching and for research."""
+
+from rsvdcli.lowrank.bounds import (
+    angle_bounds,
+    frobenius_bound,
+    johnson_lindenstrauss_size,
+    power_bound,
+    subspace_bound,
+)
+from rsvdcli.lowrank.forms import norm, svd
+from rsvdcli.lowrank.matrices import (
+    controlled_gap,
+    low_rank_plus_noise,
+    random_hermitian,
+    random_positive_definite,
+    with_spectrum,
+)
+from rsvdcli.lowrank.pieces import (
+    adaptive_range,
+    find_range,
+    sample_entries,
+    sketch_columns,
+    sketch_rows,
+    svd_from_basis,
+)
+
+__all__ = [
+    "adaptive_range",
+    "angle_bounds",
+    "controlled_gap",
+    "find_range",
+    "frobenius_bound",
+    "johnson_lindenstrauss_size",
+    "low_rank_plus_noise",
+    "norm",
+    "power_bound",
+    "random_hermitian",
+    "random_positive_definite",
+    "sample_entries",
+    "sketch_columns",
+    "sketch_rows",
+    "subspace_bound",
+    "svd",
+    "svd_from_basis",
+    "with_spectrum",
+]
