@@ -9,6 +9,7 @@ import typer
 
 from rsvdcli import __version__
 from rsvdcli.cli.compress import compress
+from rsvdcli.cli.experiment import experiment
 from rsvdcli.cli.factor import factor
 from rsvdcli.cli.options import with_groups
 from rsvdcli.cli.spectrum import spectrum
@@ -19,6 +20,7 @@ from rsvdcli.cli.threshold import threshold
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
 for command in (compress, sweep, spectrum, threshold, factor):
     app.command()(with_groups(command))
+app.add_typer(experiment, name="experiment")
 
 
 def show_version(wanted: bool) -> None:

@@ -21,9 +21,7 @@ def connect(scheduler: str, path: Path) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise ValueError(
-            '--scheduler needs the "dask" extra: pip install ".[dask]"'
-        ) from None
+        raise ValueError('--scheduler needs the "dask" extra: pip install ".[dask]"') from None
     dask: Any = distributed
     with ExitStack() as stack:
         if scheduler == "local":
@@ -84,7 +82,7 @@ def check_workers(client: Any, path: Path) -> None:
 
     for worker, (installed, sees) in client.run(inspect).items():
         if not installed:
-            raise ValueError(f'the Dask worker {worker} lacks rsvdcli; install it there')
+            raise ValueError(f"the Dask worker {worker} lacks rsvdcli; install it there")
         if not sees:
             raise ValueError(
                 f"the Dask worker {worker} cannot see {path}; "

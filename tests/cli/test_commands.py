@@ -144,3 +144,44 @@ def test_help_does_not_import_numpy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "compress" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_mean_errors_lie_under_their_bounds(rsvd):
+    rows = rsvd("experiment bounds --runs 3 --ranks 5,30 --oversamples 25 --json")["rows"]
+    assert len(rows) == 9
+    assert all(0 < row["mean_error"] < row["bound"] for row in rows)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_angles_lie_under_their_bounds_for_every_draw(rsvd, seed):
+    rows = rsvd(f"experiment angles --seed {seed} --json" + " --no-plots" * (seed > 0))["rows"]
+    assert len(rows) == 150
+    assert all(r["sin_theta"] <= r["theta_bound"] and r["sin_nu"] <= r["nu_bound"] for r in rows)
+
+
+def test_a_value_above_its_bound_is_shown(rsvd):
+    out, err = rsvd("experiment angles -q 12 --no-plots")
+    assert "NO" in out
+    assert "above their bounds" in err
+
+
+def test_power_loses_accuracy_where_subspace_does_not(rsvd):
+    rows = rsvd("experiment methods cat.png --json")["rows"]
+    errors = {row["algorithm"]: row["relative_error"] for row in rows if row["q"] == 20}
+    assert errors["subspace"] == pytest.approx(0.044363, abs=2e-6)
+    assert errors["power"] > 1.3 * errors["subspace"]
+
+
+def test_grid_and_scaling_cover_their_settings(rsvd):
+    rows = rsvd("experiment grid cat.png --ranks 10,400 --json")["rows"]
+    assert [row["k"] for row in rows] == [10] * 6
+    result = rsvd("experiment scaling --sizes 60,120 -r 5 -q 0,1 --json")
+    assert len(result["exponents"]) == 4
+    for row in result["rows"]:
+        assert row["relative_error"] >= row["optimal"] * (1 - 1e-9)
+
+
+def test_compress_takes_a_sketch(rsvd):
+    result = rsvd("compress cat.png -r 50 --sketch srft --no-plots --json")["methods"]["rsvd"]
+    assert result["driver"] == "subspace p=10 q=2 srft"
+    assert result["relative_error"] < 1.03 * 0.044363

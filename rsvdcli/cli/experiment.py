@@ -1,0 +1,177 @@
+"""`rsvd experiment NAME`."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import BadParameter, Option, Typer
+
+from rsvdcli.cli.options import Input, Rank, Reading, Showing, positive, rule, with_groups
+from rsvdcli.cli.terminal import progress
+
+if TYPE_CHECKING:
+    from rsvdcli.experiments.theory import Advance, Study
+
+experiment = Typer(help="Test the theory: grid, bounds, angles, scaling, methods.")
+
+Ranks = Annotated[str, Option(metavar="LIST", help="Ranks, separated by commas.")]
+Iterations = Annotated[str, Option("--power-iters", "-q", metavar="LIST", help="Values of q.")]
+OneRank = Annotated[int, Option("--rank", "-r", min=1, metavar="N", help="The rank k.")]
+P = Annotated[int, Option("--oversample", "-p", min=0, metavar="N", help="Extra vectors p.")]
+Q = Annotated[int, Option("--power-iters", "-q", min=0, metavar="N", help="Iterations q.")]
+
+
+def numbers(text: str, least: int = 1) -> list[int]:
+    """The distinct whole numbers of a list such as `10,50,100`."""
+    words = text.replace(",", " ").split()
+    if not words or not all(word.isdecimal() and int(word) >= least for word in words):
+        raise BadParameter(f"{text!r} is not a list of whole numbers from {least} up, such as 5,10")
+    return list(dict.fromkeys(map(int, words)))
+
+
+def conduct(
+    name: str,
+    title: str,
+    work: "Callable[[Path, Advance], Study]",
+    showing: Showing,
+    source: str | None = None,
+) -> None:
+    """Run one experiment with a progress bar, and report it."""
+    from rsvdcli.cli.batch import Report, run
+    from rsvdcli.files.outputs import Outputs, make_folder
+    from rsvdcli.report.experiment import report
+
+    def job(label: str, path: Path, outputs: Outputs) -> Report:
+        make_folder(showing.output)
+        with progress(name, hidden=showing.quiet) as advance:
+            study = work(path, advance)
+        return report(
+            name, f"{title} of {label}" if source else title, study, outputs, showing.plots
+        )
+
+    run("experiment", [name if source is None else source], job, showing, reads=source is not None)
+
+
+@experiment.command()
+@with_groups
+def grid(
+    source: Input,
+    ranks: Ranks = "10,50,100,400,800",
+    p: P = 10,
+    q: Iterations = "1,2",
+    *,
+    reading: Reading,
+    showing: Showing,
+) -> None:
+    """A sheet of reconstructions by rank and algorithm."""
+    from rsvdcli.experiments.trials import grid
+
+    settings = (numbers(ranks), p, numbers(q, 0), showing.seed)
+    conduct(
+        "grid",
+        "Reconstructions",
+        lambda path, bar: grid(reading.read(path), *settings, bar),
+        showing,
+        source,
+    )
+
+
+@experiment.command()
+@with_groups
+def bounds(
+    gaps: Annotated[str, Option(metavar="LIST", help="Gaps; errors are at the last.")] = "1,2,10",
+    ranks: Ranks = "5,10,15,20,25,30",
+    oversamples: Annotated[str, Option(metavar="LIST", help="Values of p.")] = "5,10,15,20,25",
+    k: OneRank = 20,
+    p: P = 5,
+    q: Q = 1,
+    runs: Annotated[int, Option(min=1, metavar="N", help="Draws for each mean.")] = 100,
+    *,
+    showing: Showing,
+) -> None:
+    """Mean errors against their bounds: --ranks at -p, and --oversamples at --rank."""
+    from rsvdcli.experiments.theory import bounds
+
+    extras = numbers(oversamples, 0)
+    if min(p, *extras) < 2:
+        raise BadParameter("the bounds assume oversampling p >= 2")
+    settings = (
+        [float(gap) for gap in numbers(gaps)],
+        numbers(ranks),
+        extras,
+        (k, p),
+        q,
+        runs,
+        showing.seed,
+    )
+    conduct("bounds", "Errors and their bounds", lambda _, bar: bounds(*settings, bar), showing)
+
+
+@experiment.command()
+@with_groups
+def angles(
+    gap: Annotated[float, Option(callback=positive, help="The gap after the 15th value.")] = 2,
+    k: OneRank = 25,
+    p: P = 5,
+    q: Iterations = "0,1,2",
+    *,
+    showing: Showing,
+) -> None:
+    """Canonical angles against their bounds."""
+    from rsvdcli.experiments.theory import angles
+
+    settings = (gap, k, p, numbers(q, 0), showing.seed)
+    conduct(
+        "angles",
+        "Canonical angles and their bounds",
+        lambda _, bar: angles(*settings, bar),
+        showing,
+    )
+
+
+@experiment.command()
+@with_groups
+def scaling(
+    sizes: Annotated[
+        str, Option(metavar="LIST", help="Sides of the matrices.")
+    ] = "800,1200,1800,2700",
+    k: OneRank = 200,
+    q: Iterations = "0,1,2,3,4",
+    full_up_to: Annotated[
+        int, Option(min=0, metavar="N", help="Largest side for the full SVD.")
+    ] = 2000,
+    *,
+    showing: Showing,
+) -> None:
+    """Time and error against size, with fitted exponents."""
+    from rsvdcli.experiments.trials import scaling
+
+    settings = (numbers(sizes), k, numbers(q, 0), full_up_to, showing.seed)
+    conduct(
+        "scaling", f"Growth with size at rank {k}", lambda _, bar: scaling(*settings, bar), showing
+    )
+
+
+@experiment.command()
+@with_groups
+def methods(
+    source: Input,
+    rank: Rank = "50",
+    p: P = 10,
+    q: Q = 2,
+    max_power_iters: Annotated[int, Option(min=0, metavar="N", help="How far q grows.")] = 20,
+    *,
+    reading: Reading,
+    showing: Showing,
+) -> None:
+    """Time against error for every algorithm and sketch, and power against subspace."""
+    from rsvdcli.experiments.trials import methods
+
+    settings = (rule(rank), p, q, max_power_iters, showing.seed)
+    conduct(
+        "methods",
+        "Randomized SVDs",
+        lambda path, bar: methods(reading.read(path).matrix, *settings, bar),
+        showing,
+        source,
+    )
