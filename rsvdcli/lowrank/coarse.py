@@ -17,10 +17,10 @@ from rsvdcli.lowrank.sketch import gaussian
 GROUP = 24
 # Rows kept of each group: the fewest that leave HEADROOM times the basis, within these limits.
 # On photographs at ranks 50 and 150, a headroom from 5 to 9 gives times within 10% of each other.
-FEWEST_KEPT, MOST_KEPT = 5, 10
-HEADROOM = 6
+FEWEST_KEPT, MOST_KEPT = 4, 10
+HEADROOM = 5
 # Steps on the smallest copy. With two, photographs often need one more full-size step.
-COARSE_STEPS = 4
+COARSE_STEPS = 3
 SAMPLED_SEGMENTS = 1024
 # Past the first pattern, the kept ones must hold this share more than they would of white noise.
 SMOOTH_SHARE = 0.25

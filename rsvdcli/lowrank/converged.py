@@ -26,6 +26,7 @@ TOLERANCE = 0.006
 # Under this share one narrow block usually ends the work, the wider the more is left.
 NEARLY_DONE = 0.03
 WIDENING = 25
+MIXED = 4  # residuals mixed into each vector of such a block
 # The best probe reaches 0.2 to 0.76 of σₖ² on photographs, and 0.89 or more where stars or fine
 # patterns were planted just above σₖ.
 FOUND = 0.82
@@ -98,6 +99,8 @@ def lanczos(A: Operator, rank: int, V: Array, *, guessed: bool) -> Factors | Non
             return None
         rise = gains(theta, g, rank)
         left = (np.sort(theta + rise)[-rank:].sum() - theta[:rank].sum()) / tail
+        if guessed:  # B has already won g; only a flat spectrum needs all of it as a margin
+            left -= g[:rank].sum() / tail / 2
         if guessed and step == 0 and not probes_found_nothing(theta, g, W, rank):
             return None
         # Never at the first step: the probes need a second to bring out what lies just above σₖ.
@@ -109,9 +112,10 @@ def lanczos(A: Operator, rank: int, V: Array, *, guessed: bool) -> Factors | Non
         if left < NEARLY_DONE and (step or guessed):
             # Keep the mixes of residuals that promise most beyond the g that B has already won.
             weights = np.sqrt(np.minimum(rise / np.maximum(g, 1e-30 * theta), 6).clip(1) - 0.8)
-            width = PROBES + int(max(left - TOLERANCE, 0) * WIDENING * (size - PROBES))
-            mixes = descending_eigh(weights[:, None] * (adjoint(R) @ R) * weights)[1][:, :width]
-            R = R @ (weights[:, None] * mixes).astype(V.dtype)
+            width = PROBES + int(max(left - 0.7 * TOLERANCE, 0) * WIDENING * (size - PROBES))
+            best = np.argsort(weights**2 * g)[-MIXED * width :]
+            R = R[:, best] * weights[best].astype(V.dtype)
+            R = R @ descending_eigh(adjoint(R) @ R)[1][:, :width]
         if V.shape[1] + R.shape[1] > min(A.shape):
             return None
         del B
