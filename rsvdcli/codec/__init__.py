@@ -1,0 +1,1 @@
+"""Picture ↔ `.rsvd` bytes, as docs/format.md specifies them."""
