@@ -26,7 +26,7 @@ def code_scores(coder: Reader | Writer, scores: Array, tables: list[Tables]) -> 
     """
     channels, _, _, rows, columns = scores.shape
     flat = scores.reshape(channels, 8, 8, -1)
-    used = flat.any(axis=3)
+    used: Array = np.asarray(flat.any(axis=3))
     used[:, 0, 0] = False
     flags = np.full(64, 8, np.uint8)
     flag_tables = Tables()

@@ -26,7 +26,7 @@ def psnr_between(original: Array, decoded: Array) -> float:
     squares = 0.0
     for rows in row_slices((len(A), A.shape[1]), STRIP_ENTRIES):
         error = np.subtract(A[rows], B[rows], dtype=np.float64).ravel()
-        squares += error @ error
+        squares += float(error @ error)
     return psnr(math.sqrt(squares / A.size), peak_value(A))
 
 
