@@ -30,6 +30,9 @@ MIXED = 4  # residuals mixed into each vector of such a block
 # The best probe reaches 0.2 to 0.76 of σₖ² on photographs, and 0.89 or more where stars or fine
 # patterns were planted just above σₖ.
 FOUND = 0.82
+# What lies outside the basis is taken as at least this share of σₖ². With 1 the estimate was up to
+# ten times too high on photographs, and with 0.6 less than half the truth on noise.
+OUTSIDE = 0.8
 MAX_STEPS = 60
 
 
@@ -64,7 +67,7 @@ def gains(theta: Array, g: Array, rank: int) -> Array:
     With its residual, of squared norm gθ, a Ritz vector spans a 2×2 problem. The residual's own
     Rayleigh quotient is unknown, and is taken to be as high as what lies outside the basis.
     """
-    half_gap = (theta - max(theta[-1], 0.8 * theta[rank - 1])) / 2
+    half_gap = (theta - max(theta[-1], OUTSIDE * theta[rank - 1])) / 2
     return np.maximum(np.sqrt(half_gap**2 + g * theta) - half_gap, g)
 
 

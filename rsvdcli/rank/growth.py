@@ -22,6 +22,12 @@ def grow_to_target(A: Operator, rule: Rule, factor: Callable[[int], Factors]) ->
     r, rank = min(A.shape), min(FIRST_RANK, *A.shape)
     if A.squared_norm is None or (rule.name == "psnr" and not isinstance(A, Dense)):
         raise ValueError(f"--rank {rule} needs the whole matrix in memory; use error: or a number")
+    least = math.sqrt(100 * np.finfo(A.dtype).eps)  # ‖A‖² − Σs² cannot vouch for a smaller error
+    if not isinstance(A, Dense) and rule.error < least:
+        raise ValueError(
+            f"an error under {least:.2g} cannot be checked on a streamed or sparse matrix; "
+            "give the rank as a number"
+        )
     norm = math.sqrt(A.squared_norm) / A.scale or 1
     while True:
         factors = factor(rank)

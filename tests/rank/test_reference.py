@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse
 from PIL import Image
 
 from rsvdcli import choose_rank, rsvd, tsvd
-from rsvdcli.lowrank.operators import Dense
+from rsvdcli.lowrank.operators import Dense, as_operator
 from rsvdcli.notices import RsvdWarning
 from rsvdcli.rank import gavish_donoho as gd
 from rsvdcli.rank.growth import grow_to_target
@@ -101,6 +102,12 @@ def test_psnr_is_first_reached_at_the_chosen_rank(decibels):
     for factors in (tsvd(A, choose_rank(A, f"psnr:{decibels}")), grown):
         assert reaches(factors)
         assert not reaches(factors.truncated(len(factors.s) - 1))
+
+
+def test_growth_refuses_an_error_that_it_cannot_check():
+    A = as_operator(scipy.sparse.eye_array(50, dtype=np.float32))
+    with pytest.raises(ValueError, match="cannot be checked"):
+        grow_to_target(A, parse_rule("error:0.0001"), lambda k: rsvd(A, k))
 
 
 def test_parsing():
