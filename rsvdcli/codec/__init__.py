@@ -1,1 +1,0 @@
-"""Picture ↔ `.rsvd` bytes, as docs/format.md specifies them."""
