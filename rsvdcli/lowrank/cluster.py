@@ -73,6 +73,8 @@ class Share:
 
 def multiply_share(share: Share, X: Array | None, Y: Array | None) -> Sums:
     """What a worker does with a file."""
+    # Products round by layout and alignment, and both depend on the route that a block travelled.
+    X, Y = (None if block is None else np.array(block, order="C") for block in (X, Y))
     return multiply(share.source, share.blocks, share.request._replace(X=X, Y=Y))
 
 
