@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw
 
 import rsvdcli
 from rsvdcli.lowrank import converged
@@ -26,7 +26,21 @@ def stars(count, level, rng):
     return A
 
 
+def page(rng):
+    sheet = Image.new("L", (N, M), 255)
+    for top in range(20, M - 20, 14):
+        ImageDraw.Draw(sheet).text((20, top), "".join(rng.choice(list("etaoin shrdlu"), 150)))
+    return np.asarray(sheet)
+
+
+def equally_bright(rng):
+    colours = np.uint8([[255, 0, 0], [0, 130, 0]])  # both have luma 76
+    return colours[(PHOTO[:, ::3] > 120).astype(int)].reshape(M, -1)
+
+
 MAKERS = {
+    "page": page,
+    "equally bright colours": equally_bright,
     "photo": lambda rng: PHOTO.astype(np.uint8),
     "by columns": lambda rng: np.asfortranarray(PHOTO),
     "checkerboard": lambda rng: PHOTO + 20 * (np.indices((M, N)).sum(0) % 2).astype(np.float32),
