@@ -27,8 +27,8 @@ TOLERANCE = 0.006
 NEARLY_DONE = 0.03
 WIDENING = 25
 MIXED = 4  # residuals mixed into each vector of such a block
-# The best probe reaches 0.2 to 0.76 of σₖ² on photographs, and 0.89 or more where stars or fine
-# patterns were planted just above σₖ.
+# The best probe reaches 0.2 to 0.76 of σₖ² on photographs, and mostly 0.89 or more where stars or
+# fine patterns were planted just above σₖ. A lone pattern can stay lower until step two.
 FOUND = 0.82
 # What lies outside the basis is taken as at least this share of σₖ². With 1 the estimate was up to
 # ten times too high on photographs, and with 0.6 less than half the truth on noise.
