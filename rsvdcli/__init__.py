@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from rsvdcli.codec.api import decode as decode
+    from rsvdcli.codec.api import encode as encode
     from rsvdcli.lowrank.exact import tsvd as tsvd
     from rsvdcli.lowrank.factors import Factors as Factors
     from rsvdcli.lowrank.hermitian import eigh as eigh
@@ -18,7 +20,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "Factors": "lowrank.factors",
     "choose_rank": "rank.choose",
+    "decode": "codec.api",
     "eigh": "lowrank.hermitian",
+    "encode": "codec.api",
     "pca": "lowrank.pca",
     "polar": "lowrank.polar",
     "rsvd": "lowrank.randomized",

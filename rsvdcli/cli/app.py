@@ -9,8 +9,11 @@ import typer
 
 from rsvdcli import __version__
 from rsvdcli.cli.compress import compress
+from rsvdcli.cli.decode import decode
+from rsvdcli.cli.encode import encode
 from rsvdcli.cli.experiment import experiment
 from rsvdcli.cli.factor import factor
+from rsvdcli.cli.info import info
 from rsvdcli.cli.options import with_groups
 from rsvdcli.cli.spectrum import spectrum
 from rsvdcli.cli.sweep import sweep
@@ -18,7 +21,7 @@ from rsvdcli.cli.terminal import say
 from rsvdcli.cli.threshold import threshold
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
-for command in (compress, sweep, spectrum, threshold, factor):
+for command in (compress, sweep, spectrum, threshold, encode, decode, info, factor):
     app.command()(with_groups(command))
 app.add_typer(experiment, name="experiment")
 

@@ -46,7 +46,7 @@ def compress(
     def in_memory(name: str, path: Path, outputs: Outputs) -> Report:
         picture = reading.read(path, gray=solving.classic)
         comparison = compare(picture, chosen, gamma, methods, with_spectrum=not showing.no_plots)
-        return report(name, comparison, outputs, showing.plots)
+        return report(name, comparison, outputs, showing.plots, path.stat().st_size)
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
         record, view = compress_streamed(

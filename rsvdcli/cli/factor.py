@@ -1,13 +1,12 @@
 """`rsvd factor`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, BadParameter, Option
 
 from rsvdcli.cli.large import Scaling, pass_bars
-from rsvdcli.cli.options import Gamma, Reading, Showing, rule
+from rsvdcli.cli.options import Force, Gamma, Reading, Showing, rule
 from rsvdcli.lowrank.algorithms import ALGORITHMS, EIG_ALGORITHMS
 from rsvdcli.rank.rules import FORMS
 
@@ -50,7 +49,7 @@ def factor(
             help="npz, or mat for MATLAB. -o FILE.mat selects mat.",
         ),
     ] = None,
-    force: Annotated[bool, Option("--force", help="Replace an existing output.")] = False,
+    force: Force = False,
     *,
     reading: Reading,
     scaling: Scaling,
@@ -62,10 +61,11 @@ def factor(
     if chosen not in names:
         raise BadParameter(f"--kind {kind} has {', '.join(names)}", param_hint="'--algorithm'")
     rank_rule = rule(rank if rank is not None else "100%" if kind == "polar" else "gd")
-    target = output_file(inputs, showing.output, file_format)
-    if target:
-        showing = replace(showing, output=target.parent)
-    ending = file_format or ("mat" if target and target.suffix.lower() == ".mat" else "npz")
+    target, showing = showing.with_file(inputs, (".npz", ".mat"))
+    named = target.suffix.lower()[1:] if target else ""
+    if file_format and named in ("npz", "mat") and named != file_format:
+        raise BadParameter(f"{target} is not a .{file_format} file", param_hint="'--format'")
+    ending = file_format or ("mat" if named == "mat" else "npz")
 
     from rsvdcli.cli.batch import Report, run
     from rsvdcli.experiments.factor import Task
@@ -95,17 +95,3 @@ def factor(
         showing,
         suffixes=IMAGE_SUFFIXES | MATRIX_SUFFIXES | {".mtx", ".zarr"},
     )
-
-
-def output_file(inputs: list[str], output: Path, file_format: str | None) -> Path | None:
-    """`output`, if it names a file: it has an extension, and is not a folder already."""
-    if not output.suffix or output.is_dir():
-        return None
-    named = output.suffix.lower()[1:]
-    if len(inputs) > 1 or (Path(inputs[0]).is_dir() and Path(inputs[0]).suffix != ".zarr"):
-        if named in ("npz", "mat"):
-            raise BadParameter("several inputs need a folder", param_hint="'--output'")
-        return None
-    if file_format and named in ("npz", "mat") and named != file_format:
-        raise BadParameter(f"{output} is not a .{file_format} file", param_hint="'--format'")
-    return output

@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import wraps
 from pathlib import Path
@@ -56,6 +56,8 @@ Gamma = Annotated[
     float | None,
     Option(callback=positive, help="Known noise level for gd and gd-size, in grey levels."),
 ]
+Force = Annotated[bool, Option("--force", help="Replace an existing output.")]
+MaxPixels = Annotated[float, Option(callback=positive, metavar="N", help="Refuse a larger input.")]
 
 
 class Group:
@@ -73,9 +75,7 @@ class Reading(Group):
     variable: Annotated[
         str | None, Option(metavar="NAME", help="Which array of a .npz or .mat file.")
     ] = None
-    max_pixels: Annotated[
-        float, Option(callback=positive, metavar="N", help="Refuse a larger input.")
-    ] = MAX_PIXELS
+    max_pixels: MaxPixels = MAX_PIXELS
 
     def read(self, path: Path, *, gray: bool = False) -> "Picture":
         """The picture in a file; `gray` is for commands that always take the luma."""
@@ -188,6 +188,22 @@ class Showing(Group):
     def plots(self) -> str | None:
         """The format of the figures, if any are wanted."""
         return None if self.no_plots else self.plot_format
+
+    def with_file(
+        self, inputs: list[str], suffixes: tuple[str, ...]
+    ) -> tuple[Path | None, "Showing"]:
+        """The file that `--output` names, if it names one, and these options with its folder.
+
+        It does if it has an extension and is no folder already. `suffixes` are those written.
+        """
+        output, first = self.output, Path(inputs[0])
+        if not output.suffix or output.is_dir():
+            return None, self
+        if len(inputs) > 1 or (first.is_dir() and first.suffix != ".zarr"):
+            if output.suffix.lower() in suffixes:
+                raise BadParameter("several inputs need a folder", param_hint="'--output'")
+            return None, self
+        return output, replace(self, output=output.parent)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

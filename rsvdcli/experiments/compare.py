@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from time import perf_counter
 
+from rsvdcli.experiments.coding import store_factors
 from rsvdcli.experiments.methods import Methods, Timed, reconstruct
 from rsvdcli.files.picture import Picture
 from rsvdcli.lowrank.converged import too_large_to_win
@@ -38,6 +39,8 @@ class Comparison:
     outcomes: dict[str, Outcome]
     speed_up: float | None
     spectrum: Array | None
+    stored: bytes | None = None
+    """The first method's factors as an `.rsvd` file, unless the picture holds floats."""
 
 
 def compare(
@@ -66,6 +69,10 @@ def compare(
         note(f"RSVD cannot win at rank {rank} of {min(A.shape)}, so auto took the exact route")
     # The figure alone is no reason to make a run of the RSVD wait for a full spectrum.
     with_spectrum = with_spectrum and ("tsvd" in runs or rule.needs == "spectrum")
+    outcomes = {
+        name: Outcome(run, *reconstruct(picture, run.factors)) for name, run in runs.items()
+    }
+    first = next(iter(outcomes.values()))
     return Comparison(
         picture=picture,
         rule=str(rule),
@@ -73,11 +80,10 @@ def compare(
         rank_seconds=rank_seconds,
         storage_ratio=storage_ratio(A.shape, rank),
         break_even_rank=break_even,
-        outcomes={
-            name: Outcome(run, *reconstruct(picture, run.factors)) for name, run in runs.items()
-        },
+        outcomes=outcomes,
         speed_up=runs["tsvd"].seconds / runs["rsvd"].seconds if len(runs) == 2 else None,
         spectrum=spectrum.values if with_spectrum else None,
+        stored=store_factors(picture, first.run.factors, first.quality.psnr),
     )
 
 

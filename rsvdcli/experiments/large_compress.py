@@ -7,7 +7,9 @@ from time import perf_counter
 
 import numpy as np
 
+from rsvdcli.experiments.coding import store_streamed_factors
 from rsvdcli.experiments.large import Solver
+from rsvdcli.experiments.large_plan import Resources
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.streams import Stream
 from rsvdcli.files.streams_tiff import TILE
@@ -15,13 +17,14 @@ from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.precision import unit_scale
 from rsvdcli.lowrank.quality import Quality, is_image_type, measure_rows, psnr, written_dtype
 from rsvdcli.lowrank.streamed import Watcher, passes_of
-from rsvdcli.notices import warn
+from rsvdcli.notices import note, warn
 from rsvdcli.parallel import core_count, thread_map
 from rsvdcli.rank.storage import break_even_rank, storage_ratio
 
 PREVIEW_PIXELS = 800
 # A piece of TILE rows and this many columns is 1 MB of float32, and stays in the cache.
 PIECE_COLUMNS = 1024
+STORING_BYTES = 32  # for each entry of the factors, while they are coded
 
 
 class Preview:
@@ -114,6 +117,20 @@ class Compression:
     seconds: float
     passes: int
     reconstruction: Reconstruction
+    resources: Resources = Resources()
+
+    def stored(self) -> bytes | None:
+        """The factors as an `.rsvd` file, once the bands have been taken, where that can be."""
+        made, stream = self.reconstruction, self.reconstruction.stream
+        if not is_image_type(stream.dtype):
+            return None
+        if stream.samples % 2 == 0:
+            note("no .rsvd file is written: it would need the whole alpha plane in memory")
+        elif STORING_BYTES * self.rank * sum(stream.matrix_shape) > self.resources.room():
+            note("no .rsvd file is written: coding the factors needs a higher --memory")
+        else:
+            return store_streamed_factors(stream, made.factors, made.quality.psnr)
+        return None
 
 
 def band_height(stream: Stream) -> int:
@@ -153,4 +170,5 @@ def compress_stream(stream: Stream, solver: Solver, *, previews: bool, extra: in
         seconds=seconds,
         passes=passes,
         reconstruction=Reconstruction(stream, factors, solver.watcher, passes + 1, previews),
+        resources=solver.resources,
     )

@@ -51,6 +51,8 @@ def read(path: Path, frame: int | None, variable: str | None, max_pixels: int) -
         head = file.read(HEAD_BYTES)
     if not head:
         raise ValueError("the file is empty")
+    if head.startswith(b"\x89RSVD"):
+        raise ValueError("this is an .rsvd file; `rsvd decode` turns it into an image")
     with decoding():
         if (values := read_values(path, head, variable, max_pixels)) is not None:
             from rsvdcli.files.frames import frame_index

@@ -85,3 +85,14 @@ def measure(A: Array, factors: Factors, out: Array | None = None) -> Quality:
         relative_error=math.sqrt(error / total) if total else 0.0,
         psnr=psnr(math.sqrt(written_error / A.size) / scale, peak_value(A)),
     )
+
+
+def psnr_between(original: Array, other: Array) -> float:
+    """The PSNR over all samples of two 8- or 16-bit pictures."""
+    A, B = original.reshape(len(original), -1), other.reshape(len(original), -1)
+
+    def squares(rows: slice) -> float:
+        return sum_of_squares(np.subtract(A[rows], B[rows], dtype=np.float32))
+
+    total = sum(thread_map(squares, row_slices(A.shape, STRIP_ENTRIES)))
+    return psnr(math.sqrt(total / A.size), peak_value(A))

@@ -8,14 +8,19 @@ from rich.text import Text
 
 from rsvdcli.experiments.compare import Comparison
 from rsvdcli.files.outputs import Outputs
+from rsvdcli.report.coding import report_stored
 from rsvdcli.report.figures import METHOD_STYLES, draw_picture, draw_spectrum, figure, mark_rank
-from rsvdcli.report.tables import save_csv, table
+from rsvdcli.report.tables import number, save_csv, table
 
 
 def report(
-    name: str, c: Comparison, outputs: Outputs, plot_format: str | None
+    name: str,
+    c: Comparison,
+    outputs: Outputs,
+    plot_format: str | None,
+    input_bytes: int | None = None,
 ) -> tuple[dict[str, Any], Group]:
-    """Write the reconstructions and the figure."""
+    """Write the reconstructions, the figure and the factors."""
     methods = {
         method: {
             "seconds": o.run.seconds,
@@ -28,6 +33,7 @@ def report(
     }
     if plot_format:
         draw(name, c, outputs, plot_format)
+    stored, size_lines = report_stored(c.stored, input_bytes, outputs)
     m, n = c.picture.matrix.shape
     keys = ("rank", "rank_seconds", "storage_ratio", "break_even_rank", "speed_up")
     record = {
@@ -35,6 +41,7 @@ def report(
         "rank_rule": c.rule,
         **{key: getattr(c, key) for key in keys},
         "methods": methods,
+        **stored,
     }
     rows = [
         (
@@ -57,6 +64,7 @@ def report(
             f"Storage ratio: {c.storage_ratio:.2%} (numbers, not bytes); "
             f"break-even rank: {c.break_even_rank}"
         ),
+        *size_lines,
     )
 
 
@@ -87,6 +95,7 @@ def summary(results: list[dict[str, Any]], outputs: Outputs) -> Table:
             "storage_ratio": result["storage_ratio"],
             "method": method,
             **measured,
+            **{key: result[key] for key in ("bytes", "input_bytes")},
         }
         for result in results
         for method, measured in result["methods"].items()
@@ -102,7 +111,13 @@ def summary(results: list[dict[str, Any]], outputs: Outputs) -> Table:
         "Relative error": "{relative_error:.6f}",
         "PSNR (dB)": "{psnr:.2f}",
     }
-    return table(list(cells), ([cell.format_map(row) for cell in cells.values()] for row in rows))
+    sizes = {"Bytes": "bytes", "Input bytes": "input_bytes"}
+    lines = (
+        [cell.format_map(row) for cell in cells.values()]
+        + [number(row[key], ",") for key in sizes.values()]
+        for row in rows
+    )
+    return table([*cells, *sizes], lines)
 
 
 def draw(name: str, c: Comparison, outputs: Outputs, plot_format: str) -> None:

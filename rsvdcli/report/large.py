@@ -8,6 +8,7 @@ from rich.text import Text
 from rsvdcli.experiments.large_compress import Compression
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.files.streams_tiff import write_tiled
+from rsvdcli.report.coding import report_stored
 from rsvdcli.report.figures import METHOD_STYLES, draw_picture, draw_spectrum, figure, mark_rank
 from rsvdcli.report.tables import table
 
@@ -15,11 +16,13 @@ from rsvdcli.report.tables import table
 def report(
     name: str, c: Compression, outputs: Outputs, plot_format: str | None
 ) -> tuple[dict[str, Any], Group]:
-    """Write the reconstruction as a tiled TIFF, and the figure."""
+    """Write the reconstruction as a tiled TIFF, the factors and the figure."""
     made = c.reconstruction
     with outputs.open(path := outputs.path("-rsvd.tif")) as file:
         write_tiled(file, made.bands(), made.stream, made.dtype)
     quality, (m, n) = made.quality, made.stream.matrix_shape
+    input_bytes = made.stream.path.stat().st_size if made.stream.path.is_file() else None
+    stored, size_lines = report_stored(c.stored(), input_bytes, outputs)
     if plot_format:
         draw(name, c, outputs, plot_format)
     method = {
@@ -37,6 +40,7 @@ def report(
         "streamed": True,
         **{key: getattr(c, key) for key in ("rank", "storage_ratio", "break_even_rank", "passes")},
         "methods": {"rsvd": method},
+        **stored,
     }
     numbers = (f"{c.seconds:.4f}", f"{quality.relative_error:.6f}", f"{quality.psnr:.2f}")
     headers = ["Method", "Driver", "Time (s)", "Relative error", "PSNR (dB)"]
@@ -48,6 +52,7 @@ def report(
             f"Storage ratio: {c.storage_ratio:.2%} (numbers, not bytes); "
             f"break-even rank: {c.break_even_rank}"
         ),
+        *size_lines,
     )
 
 

@@ -1,7 +1,6 @@
 """Batches, exit status, safe outputs and limits, as a script meets them."""
 
 import csv
-import json
 import os
 import re
 import shlex
@@ -15,28 +14,8 @@ import pytest
 import tifffile
 from PIL import Image
 
-from rsvdcli.cli.app import main
-
 QUICK = "--rank 2 --method tsvd --no-plots"
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses resource limits and signals")
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def rsvd(monkeypatch, capsys):
-    def call(line, status=0):
-        monkeypatch.setattr(sys, "argv", ["rsvd", *shlex.split(line)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        out, err = capsys.readouterr()
-        assert (stop.value.code or 0) == status, err
-        return (json.loads(out) if "--json" in line else out), err
-
-    return call
 
 
 def images(*names):

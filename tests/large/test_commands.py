@@ -5,6 +5,7 @@ import pytest
 import tifffile
 from PIL import Image
 
+import rsvdcli
 from rsvdcli.cli.large import memory_size
 
 CAP = 150_000_000
@@ -93,3 +94,15 @@ def test_compress_writes_a_tiled_tiff_and_measures_it(program, tmp_path, options
 
 def test_sizes_are_decimal_unless_marked_binary():
     assert list(map(memory_size, ["1GB", "1.5 g", "2MiB", "700"])) == [1e9, 1.5e9, 2 << 20, 700]
+
+
+def test_streamed_compress_stores_its_factors(program, tmp_path):
+    rng = np.random.default_rng(0)
+    block = (rng.random((300, 4)) @ rng.random((4, 600)) * 55).astype(np.uint8)
+    block += rng.integers(20, size=block.shape, dtype=np.uint8)
+    np.save(tmp_path / "a.npy", pixels := np.tile(block.reshape(300, 200, 3), (7, 10, 1)))
+    result = program(f"compress a.npy -r 8 --method rsvd --memory {CAP} --no-plots")
+    assert result["streamed"] and result["peak"] <= CAP
+    decoded = rsvdcli.decode((tmp_path / result["rsvd_file"]).read_bytes())
+    mse = np.mean((decoded.astype(np.int32) - pixels) ** 2)
+    assert 10 * np.log10(255**2 / mse) == pytest.approx(result["methods"]["rsvd"]["psnr"], abs=0.1)

@@ -1,0 +1,27 @@
+"""`rsvd info`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from rsvdcli.cli.options import Showing
+
+
+def info(
+    inputs: Annotated[list[str], Argument(metavar="INPUT...", help=".rsvd files or folders.")],
+    *,
+    showing: Showing,
+) -> None:
+    """Check .rsvd files and show what they hold."""
+    from rsvdcli.cli.batch import Report, run
+    from rsvdcli.experiments.coding import describe, read_file
+    from rsvdcli.files.outputs import Outputs
+    from rsvdcli.report.coding import report
+
+    def job(name: str, path: Path, outputs: Outputs) -> Report:
+        return report(name, describe(read_file(path)))
+
+    # Nothing is written, so the output folder is one that exists already.
+    run("info", inputs, job, replace(showing, output=Path()), suffixes={".rsvd"})

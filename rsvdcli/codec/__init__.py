@@ -1,0 +1,1 @@
+"""Pictures to `.rsvd` bytes and back. docs/format.md specifies the bytes."""

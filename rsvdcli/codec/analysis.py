@@ -1,0 +1,81 @@
+"""From pixels to the patch layout: the SVDs of a picture's colours and patches, then rounding."""
+
+import numpy as np
+
+from rsvdcli.codec.basis import singular_basis
+from rsvdcli.codec.lapped import cosines, patch_count, to_scores
+from rsvdcli.codec.patches import Patches, colour_axes, strips
+from rsvdcli.codec.scores import around
+from rsvdcli.lowrank.factors import Array
+from rsvdcli.parallel import thread_map
+
+# In steps: a score is dropped below DEAD_ZONE + LONELY_ZONE·CROWD^(its neighbours that are not).
+# On Kodak photographs the values tried around these gave the same PSNR, or up to 0.03 dB less.
+DEAD_ZONE, LONELY_ZONE, CROWD, ROUNDING = 0.56, 0.3, 0.6, 0.45
+LEAST = (DEAD_ZONE + LONELY_ZONE * CROWD ** np.arange(9)).astype(np.float32)
+# Without this, equal patches would all change at one step, and a target could fall in that jump.
+JITTER = np.linspace(0, 0.02, 251, dtype=np.float32)
+
+
+class Analysis:
+    """A picture's scores in its own bases, ready to be quantized with any step near `step`."""
+
+    def __init__(self, pixels: Array, step: float) -> None:
+        height, width, channels = pixels.shape
+        self.colour = singular_basis(colour_changes(pixels) @ cosines(channels).T, step)
+        axes, middle = colour_axes(self.colour), 1 << (8 * pixels.itemsize - 1)
+        self.fine = np.empty((channels, 64, patch_count(height), patch_count(width)), np.float32)
+        self.strips = strips(*self.fine.shape[2:])
+
+        def cut(strip: tuple[slice, slice]) -> None:
+            own, wider = strip
+            part = np.subtract(pixels[8 * wider.start : 8 * wider.stop], middle, dtype=np.float32)
+            planes = (axes @ part.reshape(-1, channels).T).reshape(channels, -1, width)
+            inner = slice(own.start - wider.start, own.stop - wider.start)
+            for scores, plane in zip(self.fine, planes, strict=True):
+                scores[:, own] = to_scores(plane)[:, inner]
+
+        thread_map(cut, self.strips)
+        self.coarse = np.stack([to_scores(means) for means in self.fine[:, 0]])
+        self.fine[:, 0] = 0
+        self.detail = []
+        for scores in self.fine:
+            patches = scores[1:].reshape(63, -1).T  # a row for each patch, without its mean
+            self.detail.append(basis := singular_basis(patches, step))
+            patches.T[:] = basis.matrix() @ patches.T
+
+    def quantized(self, step: float) -> Patches:
+        """Round the scores to whole steps."""
+        step = float(np.float32(step))
+        coarse, fine = (np.zeros(scores.shape, np.int32) for scores in (self.coarse, self.fine))
+        parts = [*zip(self.coarse, coarse, strict=True)] + [
+            (scores[:, own], levels[:, own])
+            for own, _ in self.strips
+            for scores, levels in zip(self.fine, fine, strict=True)
+        ]
+        errors, counts = np.sum(thread_map(lambda p: quantize(p[0], p[1], step), parts), axis=0)
+        one, more = np.rint(256 * errors / np.maximum(counts, 1)).clip(-128, 127)
+        return Patches(self.colour, self.detail, step, (int(one), int(more)), coarse, fine)
+
+
+def colour_changes(pixels: Array) -> Array:
+    """Differences of colour between nearby pixels: the detail, which takes most of the bits."""
+    grid = pixels[::4, ::4].astype(np.float32)
+    steps = (np.diff(grid, axis=axis, append=grid.take([-1], axis)) for axis in (0, 1))
+    return np.vstack([step.reshape(-1, pixels.shape[2]) for step in steps])
+
+
+def quantize(scores: Array, levels: Array, step: float) -> Array:
+    """Fill `levels`. Returns the summed errors and the counts of magnitudes 1 and above 1."""
+    large = np.abs(scores) > DEAD_ZONE * step
+    at = np.flatnonzero(large)
+    signed = scores[large] / np.float32(step)
+    sizes = np.abs(signed)
+    # A small score among zeros costs more bits than its error is worth.
+    places = large.view(np.uint8).reshape(8, 8, *large.shape[1:])
+    crowds = around(places) + around(places.T).T
+    jittered = sizes + JITTER.take(at % len(JITTER))
+    rounded = np.floor(jittered + ROUNDING) * (jittered > LEAST.take(crowds.take(at)))
+    levels[large] = np.copysign(rounded, signed)
+    kinds = rounded == 1, rounded > 1
+    return np.array([((sizes - rounded) @ kind, np.count_nonzero(kind)) for kind in kinds]).T

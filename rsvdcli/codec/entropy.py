@@ -1,0 +1,166 @@
+"""Arrays of integers to bytes and back: adaptive tables, an ANS coder, and raw bits.
+
+A magnitude is split into a token, which is entropy-coded, and low bits, which are not. Values go a
+pass at a time, sorted by context, so that each context costs one call into the coder.
+"""
+
+import struct
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import constriction
+import numpy as np
+
+from rsvdcli.codec.container import Cursor, require
+from rsvdcli.lowrank.factors import Array
+
+AnsCoder, Categorical = constriction.stream.stack.AnsCoder, constriction.stream.model.Categorical
+
+# Token t stands for the magnitudes from FLOORS[t] up to FLOORS[t + 1].
+FLOORS = np.array([*range(8), *(m << e for e in range(2, 28) for m in (2, 3)), 1 << 29], np.int32)
+TOKENS = len(FLOORS) - 1
+LOW_BITS = np.log2(np.diff(FLOORS)).astype(np.uint8)
+SMALL_TOKENS = (np.searchsorted(FLOORS, np.arange(1024), "right") - 1).astype(np.uint8)
+# Context c expects a mean magnitude from LEVELS[c] / 64 up.
+LEVELS = [0, 1, 2, 4, 7, 11, 16, 23, 32, 45, 64, 90, 128, 180, *(256 << e for e in range(8))]
+CONTEXTS = (np.searchsorted(LEVELS, np.arange(LEVELS[-1] + 1), "right") - 1).astype(np.uint8)
+TOTAL = 1 << 24
+# A table's prior weighs as much as 16 values, and its past as much as 1024.
+PRIOR_MASS, OBSERVATION, MEMORY = 4096, 256, 1 << 18
+# The coder starts from 2³² and a sound stream never falls below it, so running out shows at once.
+FIRST_STATE = np.array([0, 1], np.uint32)
+
+
+def prior(level: int) -> list[int]:
+    """Token weights of a Lomax law, in whole numbers so that every machine agrees."""
+    scale = 8 * level + 16
+    tail = [PRIOR_MASS * scale**8 // (scale + 48 * int(floor)) ** 8 for floor in FLOORS]
+    return [1 + above - beyond for above, beyond in pairwise(tail)]
+
+
+PRIORS = np.array([prior(level) for level in LEVELS], np.int64)
+
+
+def context_of(level: Any) -> Array:
+    """The contexts for expected magnitudes, given in 64ths."""
+    return CONTEXTS.take(level, mode="clip")
+
+
+class Tables:
+    """What the passes so far have shown of each context's tokens. Contexts may come in sets."""
+
+    def __init__(self, sets: int = 1) -> None:
+        self.priors = np.tile(PRIORS, (sets, 1))
+        self.counts = np.zeros_like(self.priors)
+
+    def runs(self, ordered_contexts: Array) -> Iterator[tuple[int, slice, Any]]:
+        """Each context that occurs, its place among the sorted tokens, and its model."""
+        weights = self.counts + self.priors
+        shares = weights * (TOTAL - TOKENS) // weights.sum(axis=1, keepdims=True)
+        shares[:, 0] += TOTAL - TOKENS - shares.sum(axis=1)
+        # constriction scales shares to TOTAL - TOKENS and adds 1 to each. These have that sum
+        # already, so nothing is rounded. The tests hold it to a decoder in plain integers.
+        exact = shares.astype(np.float64)
+        ends = np.searchsorted(ordered_contexts, np.arange(len(exact) + 1, dtype=np.uint8))
+        for context, (start, stop) in enumerate(pairwise(ends.tolist())):
+            if start < stop:
+                # The same bits either way. A lazy model looks from token 0 up, and is up to three
+                # times as quick where that is the usual one.
+                lazy = bool(exact[context, 0] > TOTAL // 2)
+                model = Categorical(exact[context], lazy=lazy, perfect=False)
+                yield context, slice(start, stop), model
+
+    def learn(self, contexts: Array, tokens: Array, totals: dict[int, int]) -> None:
+        """Fade the counts, and add a pass: its tokens above 0, and the size of each context."""
+        held = np.maximum(self.counts.sum(axis=1, keepdims=True), MEMORY)
+        seen = np.bincount(contexts.astype(np.intp) * TOKENS + tokens, minlength=self.counts.size)
+        seen = seen.reshape(self.counts.shape)
+        seen[list(totals), 0] = list(totals.values()) - seen[list(totals)].sum(axis=1)
+        self.counts = self.counts * MEMORY // held + OBSERVATION * seen
+
+
+class Writer:
+    """Collects passes. ANS is a stack, so they are coded at the end, last first."""
+
+    def __init__(self) -> None:
+        self.runs: list[tuple[Array, Any]] = []
+        self.bits: list[Array] = [np.zeros(0, np.uint8)]
+
+    def code(self, values: Array, contexts: Array, tables: Tables) -> Array:
+        """Add one pass of values, and return them."""
+        at = np.flatnonzero(values != 0)
+        signed = values.take(at)
+        magnitudes = np.abs(signed)
+        used = SMALL_TOKENS.take(magnitudes, mode="clip")
+        large = np.flatnonzero(magnitudes >= len(SMALL_TOKENS))
+        used[large] = np.searchsorted(FLOORS, magnitudes[large], "right") - 1
+        tokens = np.zeros(len(values), np.uint8)
+        tokens[at] = used
+        order, totals = np.argsort(contexts, kind="stable"), {}
+        tokens = tokens.take(order)
+        for context, run, model in tables.runs(contexts.take(order)):
+            self.runs.append((tokens[run], model))
+            totals[context] = run.stop - run.start
+        tables.learn(contexts.take(at), used, totals)
+        self.bits.append((signed < 0).view(np.uint8))
+        counts = LOW_BITS.take(used)
+        for bit in range(counts.max(initial=0)):
+            longer = np.flatnonzero(counts > bit)
+            magnitudes, counts = magnitudes.take(longer), counts.take(longer)
+            self.bits.append((magnitudes >> bit & 1).astype(np.uint8))
+        return values
+
+    def finish(self) -> bytes:
+        """The number of ANS words, the words, and the raw bits."""
+        coder = AnsCoder(FIRST_STATE)
+        for tokens, model in reversed(self.runs):
+            coder.encode_reverse(tokens.astype(np.int32), model)
+        words, bits = coder.get_compressed(), np.packbits(np.concatenate(self.bits), bitorder="big")
+        return struct.pack("<I", len(words)) + words.astype("<u4").tobytes() + bits.tobytes()
+
+
+class Reader:
+    """Undoes `Writer`, pass by pass."""
+
+    def __init__(self, cursor: Cursor) -> None:
+        words = np.frombuffer(cursor.take(4 * cursor.unpack("<I")[0]), "<u4").astype(np.uint32)
+        require(len(words) >= 2 and words[-1], "the coded words hold no state")
+        self.coder = AnsCoder(words)
+        self.bits = np.unpackbits(np.frombuffer(cursor.take(cursor.left), np.uint8), bitorder="big")
+
+    def take(self, count: int) -> Array:
+        """The next raw bits."""
+        require(count <= len(self.bits), "the raw bits run out")
+        taken, self.bits = self.bits[:count], self.bits[count:]
+        return taken.astype(np.int32)
+
+    def code(self, values: Array, contexts: Array, tables: Tables) -> Array:
+        """The next pass. `values` is not read; it lets one walk serve both directions."""
+        order, totals = np.argsort(contexts, kind="stable"), {}
+        decoded = np.empty(len(contexts), np.int32)
+        for context, run, model in tables.runs(contexts.take(order)):
+            totals[context] = run.stop - run.start
+            decoded[order[run]] = self.coder.decode(model, totals[context])
+        require(self.coder.num_words() >= 2, "the coded words run out")
+        at = np.flatnonzero(decoded != 0)
+        used = decoded.take(at)
+        tables.learn(contexts.take(at), used, totals)
+        signs, magnitudes = 1 - 2 * self.take(len(at)), FLOORS.take(used)
+        counts = LOW_BITS.take(used)
+        for bit in range(counts.max(initial=0)):
+            longer = np.flatnonzero(counts > bit)
+            magnitudes[longer] += self.take(len(longer)) << bit
+        decoded[at] = signs * magnitudes
+        return decoded
+
+    def finish(self) -> None:
+        """A sound stream is used up exactly."""
+        spent = np.array_equal(self.coder.get_compressed(), FIRST_STATE)
+        require(spent and len(self.bits) < 8 and not self.bits.any(), "coded data is left over")
+
+
+def code_numbers(coder: Reader | Writer, values: Array, typical: int) -> Array:
+    """One pass with fresh tables, for a few numbers of about this magnitude."""
+    contexts = np.full(len(values), context_of(64 * typical))
+    return coder.code(values.astype(np.int32), contexts, Tables())

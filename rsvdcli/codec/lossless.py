@@ -1,0 +1,58 @@
+"""The sections that are kept exactly: alpha, and what says how to show the colours."""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from rsvdcli.codec.container import ALPHA, COLOUR_TAGS, PROFILE, Container, require
+from rsvdcli.lowrank.factors import Array
+
+MAX_PROFILE = 1 << 26
+
+
+class Extras(NamedTuple):
+    """An H×W alpha plane, an ICC profile, and a PNG's gamma and chromaticity chunks."""
+
+    alpha: Array | None = None
+    icc_profile: bytes | None = None
+    png_colour: tuple[tuple[bytes, bytes], ...] = ()
+
+
+def write_extras(extras: Extras) -> dict[bytes, bytes]:
+    """A section for each that is there."""
+    alpha, profile, chunks = extras
+    sections = dict(chunks)
+    if profile:
+        if len(profile) > MAX_PROFILE:
+            raise ValueError(f"an ICC profile may have {MAX_PROFILE:,} bytes at most")
+        sections[PROFILE] = zlib.compress(profile, 9)
+    if alpha is not None:
+        steps = np.diff(alpha, axis=0, prepend=np.zeros_like(alpha[:1]))  # wraps, as the sum does
+        sections[ALPHA] = zlib.compress(steps.astype(f"<u{alpha.itemsize}").tobytes())
+    return sections
+
+
+def read_extras(file: Container) -> Extras:
+    """Undo `write_extras`."""
+    alpha = profile = None
+    if PROFILE in file.sections:
+        profile = inflate(file.sections[PROFILE], MAX_PROFILE)
+    if ALPHA in file.sections:
+        size = file.height * file.width * file.dtype.itemsize
+        raw = inflate(file.sections[ALPHA], size)
+        require(len(raw) == size, "the alpha plane has the wrong size")
+        steps = np.frombuffer(raw, file.dtype.newbyteorder("<")).reshape(file.height, file.width)
+        alpha = steps.cumsum(axis=0, dtype=file.dtype)
+    return Extras(alpha, profile, tuple(s for s in file.sections.items() if s[0] in COLOUR_TAGS))
+
+
+def inflate(data: bytes, limit: int) -> bytes:
+    """One whole zlib stream of at most `limit` bytes."""
+    stream = zlib.decompressobj()
+    try:
+        raw = stream.decompress(data, limit + 1)
+    except zlib.error:
+        raw = b""
+    require(stream.eof and not stream.unused_data and len(raw) <= limit, "a bad zlib stream")
+    return raw

@@ -1,0 +1,92 @@
+"""The whole-matrix layout: the quantized factors of one truncation."""
+
+import math
+import struct
+
+import numpy as np
+
+from rsvdcli.codec.container import MATRIX, Container, Cursor, require
+from rsvdcli.codec.entropy import Reader, Writer
+from rsvdcli.codec.lapped import cosines
+from rsvdcli.codec.rows import read_rows, write_rows
+from rsvdcli.lowrank.factors import Array, Factors
+from rsvdcli.lowrank.operators import row_slices
+from rsvdcli.lowrank.quality import STRIP_ENTRIES, measure
+from rsvdcli.memory import require_memory
+
+# Shares of the truncation's squared error: what rounding should add (0.06 dB), and may (0.09 dB).
+NOISE_SHARE, ALLOWED_SHARE = 0.014, 0.021
+LEAST_NOISE = 1e-3  # in squared levels: too little to change a pixel of an exact picture
+MAX_LEVEL = 1 << 27
+CHECKED_ENTRIES = 1 << 22
+
+
+def write_matrix(file: Container, factors: Factors, psnr: float, A: Array | None) -> bytes:
+    """The section, for factors that give this PSNR. Given A, rows of it check the loss.
+
+    One step serves UΣ and ΣVᵀ, since an error in either reaches the picture at its own size.
+    """
+    (U, s, Vt), (m, n) = factors, (file.height, file.width * file.channels)
+    left = np.ascontiguousarray(U.T * s[:, None])
+    right = mixed(Vt * s[:, None], file.channels)
+    error = file.peak**2 / 10 ** (psnr / 10)
+    step = math.sqrt(12 * max(NOISE_SHARE * error, LEAST_NOISE) * m * n / (len(s) * (m + n)))
+    finest = max(float(s[0]) / MAX_LEVEL, 1e-4)
+    rows = slice(None, None, -(-m * n // CHECKED_ENTRIES))
+
+    def sampled_error(factors: Factors) -> float:
+        assert A is not None
+        sample = factors._replace(U=factors.U[rows])
+        return file.peak**2 / 10 ** (measure(A[rows], sample).psnr / 10)
+
+    allowed = math.inf if A is None else sampled_error(factors) + ALLOWED_SHARE * error
+    while True:
+        step = max(step, finest)
+        P, Q = (np.rint(side / step).astype(np.int32) for side in (left, right))
+        weights = np.where(s > step / 2, step * step / np.maximum(s, step / 2), 0).astype("<f4")
+        if A is None or step == finest or sampled_error(restored(file, P, weights, Q)) <= allowed:
+            break
+        step *= 0.8
+    writer = Writer()
+    write_rows(writer, P)
+    write_rows(writer, Q)
+    return struct.pack("<I", len(s)) + weights.tobytes() + writer.finish()
+
+
+def mixed(right: Array, channels: int) -> Array:
+    """Each interleaved row as one row of brightness and two of colour, which are far smaller."""
+    pixels = right.reshape(len(right), -1, channels)
+    planes = cosines(channels).astype(right.dtype) @ pixels.swapaxes(1, 2)
+    return planes.reshape(len(right) * channels, -1)
+
+
+def restored(file: Container, P: Array, weights: Array, Q: Array) -> Factors:
+    """Factors whose product is the picture. They are orthonormal only up to their scales."""
+    dtype = np.float32 if file.bits == 8 else np.float64
+    planes = Q.reshape(len(P), file.channels, -1).astype(dtype)
+    right = planes.swapaxes(1, 2) @ cosines(file.channels).astype(dtype)
+    return Factors(P.T.astype(dtype), weights.astype(dtype), right.reshape(len(P), -1))
+
+
+def stored_rank(file: Container) -> int:
+    """The number of triplets in a file."""
+    (rank,) = Cursor(file.sections[MATRIX]).unpack("<I")
+    require(1 <= rank <= min(file.height, file.width * file.channels), "the rank is out of range")
+    return rank
+
+
+def read_matrix(file: Container) -> Array:
+    """The H×W×C pixels."""
+    rank, cursor = stored_rank(file), Cursor(file.sections[MATRIX][4:])
+    shape = file.height, file.width * file.channels
+    weights = np.frombuffer(cursor.take(4 * rank), "<f4")
+    require(((weights >= 0) & (weights <= 2.0**40)).all(), "a weight is out of range")
+    require_memory(24 * rank * sum(shape), "decoding", "free some memory")
+    reader = Reader(cursor)
+    P, Q = read_rows(reader, rank, file.height), read_rows(reader, rank * file.channels, file.width)
+    reader.finish()
+    require(max(P.max(), -P.min(), Q.max(), -Q.min()) < 1 << 29, "a factor is out of range")
+    factors, out = restored(file, P, weights, Q), np.empty(shape, file.dtype)
+    for rows in row_slices(shape, 4 * STRIP_ENTRIES):
+        out[rows] = np.rint(factors.matrix(rows)).clip(0, file.peak)
+    return out.reshape(file.shape)

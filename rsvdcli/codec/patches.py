@@ -1,0 +1,113 @@
+"""The patch layout: what it stores, its bytes, and the pixels that it stands for."""
+
+import struct
+from typing import NamedTuple
+
+import numpy as np
+
+from rsvdcli.codec.basis import Basis, read_basis, write_basis
+from rsvdcli.codec.container import PATCHES, Container, Cursor, require
+from rsvdcli.codec.entropy import Reader, Writer
+from rsvdcli.codec.lapped import PATCH_COSINES, cosines, from_scores, patch_count
+from rsvdcli.codec.rows import read_rows, write_rows
+from rsvdcli.codec.scores import code_scores, score_tables
+from rsvdcli.lowrank.factors import Array
+from rsvdcli.parallel import thread_map
+
+HEAD = "<fbb"
+MAX_STEP = 2.0**30
+STRIP_PATCHES = 1 << 10
+STRIP_ROWS = 16  # at least, since each strip also needs a row of patches above and below
+
+
+class Patches(NamedTuple):
+    """A picture as bases and whole-number scores, C×64×rows×columns.
+
+    The first of a patch's scores is its mean. Those make a small picture, which is cut into patches
+    in turn to give `coarse`, and they are left out of `fine`.
+    """
+
+    colour: Basis
+    detail: list[Basis]
+    step: float
+    shifts: tuple[int, int]
+    """What to add to magnitudes of 1 and above 1, in 256ths of a step."""
+    coarse: Array
+    fine: Array
+
+
+def write_patches(patches: Patches) -> bytes:
+    """The section."""
+    writer, tables = Writer(), score_tables()
+    for basis in (patches.colour, *patches.detail):
+        write_basis(writer, basis)
+    write_rows(writer, patches.coarse[:, 0].reshape(len(patches.coarse), -1))
+    code_scores(writer, patches.coarse, tables)
+    code_scores(writer, patches.fine, tables)
+    return struct.pack(HEAD, patches.step, *patches.shifts) + writer.finish()
+
+
+def read_patches(file: Container) -> Patches:
+    """Undo `write_patches`."""
+    cursor, channels = Cursor(file.sections[PATCHES]), file.channels
+    step, one, more = cursor.unpack(HEAD)
+    require(1 / MAX_STEP <= step <= MAX_STEP, "the step is out of range")
+    reader, tables = Reader(cursor), score_tables()
+    colour, *detail = (read_basis(reader, size) for size in [channels] + [63] * channels)
+    rows, columns = patch_count(file.height), patch_count(file.width)
+    coarse = np.zeros((channels, 64, patch_count(rows), patch_count(columns)), np.int32)
+    means = read_rows(reader, channels, coarse[0, 0].size)
+    require(np.abs(means).max() < 1 << 29, "a mean is out of range")
+    coarse[:, 0] = means.reshape(coarse[:, 0].shape)
+    code_scores(reader, coarse, tables)
+    fine = np.zeros((channels, 64, rows, columns), np.int32)
+    code_scores(reader, fine, tables)
+    reader.finish()
+    return Patches(colour, detail, step, (one, more), coarse, fine)
+
+
+def strips(rows: int, columns: int) -> list[tuple[slice, slice]]:
+    """Ranges of patch rows, each also with the neighbours that lap into it."""
+    height = max(STRIP_PATCHES // columns, STRIP_ROWS)
+    ends = [(top, min(top + height, rows)) for top in range(0, rows, height)]
+    return [(slice(a, b), slice(max(a - 1, 0), min(b + 1, rows))) for a, b in ends]
+
+
+def colour_axes(colour: Basis) -> Array:
+    """The axes in terms of the picture's channels, one in each row."""
+    return colour.matrix() @ cosines(colour.rows.shape[1]).astype(np.float32)
+
+
+def render_patches(file: Container, patches: Patches) -> Array:
+    """The H×W×C pixels."""
+    one, more = (shift / 256 for shift in patches.shifts)
+    shifts = np.array([0, one, more, -more, -one], np.float32)  # by level, from -2 to 2
+
+    def restored(levels: Array) -> Array:
+        values = np.zeros(levels.shape, np.float32)
+        found = levels[at := levels != 0]
+        values[at] = (found + shifts[found.clip(-2, 2)]) * patches.step
+        return values
+
+    rows, columns = patches.fine.shape[2:]
+    means = [from_scores(restored(levels))[:rows, :columns] for levels in patches.coarse]
+    vectors = [
+        np.vstack([PATCH_COSINES[:1], b.matrix() @ PATCH_COSINES[1:]]) for b in patches.detail
+    ]
+    axes, pixels = colour_axes(patches.colour), np.empty(file.shape, file.dtype)
+
+    def render(strip: tuple[slice, slice]) -> None:
+        own, wider = strip
+        out = pixels[8 * own.start : 8 * own.stop]
+        planes = np.empty((file.channels, *out.shape[:2]), np.float32)
+        for channel, plane in enumerate(planes):
+            scores = restored(patches.fine[channel, :, wider])
+            scores[0] = means[channel][wider]
+            whole = from_scores(scores, vectors[channel])
+            plane[:] = whole[8 * (own.start - wider.start) :][: len(out), : file.width]
+        values = planes.reshape(file.channels, -1).T @ axes
+        values += (file.peak + 1) // 2
+        out[:] = np.rint(values, out=values).clip(0, file.peak, out=values).reshape(out.shape)
+
+    thread_map(render, strips(rows, columns))
+    return pixels

@@ -1,0 +1,159 @@
+"""Stored files keep decoding, the specification is true, and damage is refused."""
+
+import struct
+import tracemalloc
+import zlib
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rsvdcli
+from rsvdcli.codec import entropy
+from rsvdcli.codec.api import decode_parts
+from rsvdcli.codec.container import ALPHA, Container, Cursor, FormatError
+from tests.codec import reference
+
+FOLDER = Path(__file__).parent / "golden"
+NAMES = ["matrix-grey16", "matrix-rgba8", "patches-bands", "patches-grey16", "patches-rgba8"]
+GOLDEN = {name: (FOLDER / f"v1-{name}.rsvd").read_bytes() for name in NAMES}
+SMALL = [data for name, data in GOLDEN.items() if "bands" not in name]
+seeded = settings(deadline=None, derandomize=True, database=None, max_examples=300)
+
+
+def resealed(data):
+    """The same bytes with their size and checksum made right."""
+    content = bytes(data[:19]) + struct.pack("<I", len(data)) + bytes(data[23:-4])
+    return content + struct.pack("<I", zlib.crc32(content))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_golden_files_keep_decoding(name):
+    expected = imagecodecs.png_decode((FOLDER / f"v1-{name}.png").read_bytes())
+    decoded = rsvdcli.decode(GOLDEN[name])
+    assert (decoded.shape, decoded.dtype) == (expected.shape, expected.dtype)
+    difference = np.abs(decoded.astype(int) - expected)  # another BLAS may round a tie otherwise
+    assert difference.max() <= 1 and difference.mean() < 0.01
+
+
+@pytest.mark.parametrize("name", ["matrix-rgba8", "patches-rgba8"])
+def test_golden_files_keep_their_extras(name):
+    alpha, profile, chunks = decode_parts(GOLDEN[name])[1]
+    assert np.array_equal(alpha, np.outer(range(67), range(75)) % 256)
+    assert (profile, chunks) == (b"a profile of no meaning", ((b"gAMA", b"\0\0\xb1\x8f"),))
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_decoder_written_from_the_specification_agrees(name):
+    values, alpha = reference.decode(GOLDEN[name])
+    pixels, extras = decode_parts(GOLDEN[name])
+    assert np.abs(np.atleast_3d(pixels) - values).max() < 0.52
+    assert np.array_equal(alpha, extras.alpha)
+
+
+@settings(seeded, max_examples=40)
+@given(st.integers(0, 2**32), st.integers(1, 29))
+def test_the_coder_writes_what_plain_integers_read(seed, bits):
+    rng, writer, tables = np.random.default_rng(seed), entropy.Writer(), entropy.Tables(sets=2)
+    passes = []
+    for size in rng.integers(400, size=4):
+        values = rng.integers(1 - 2**bits, 2**bits, size) // 2 ** rng.integers(bits + 9, size=size)
+        contexts = rng.integers(44, size=size, dtype=np.uint8)
+        passes.append((writer.code(values.astype(np.int32), contexts, tables), contexts))
+    data = writer.finish()
+    stream, counts = reference.Stream(data), reference.table_set()
+    reader, tables = entropy.Reader(Cursor(data)), entropy.Tables(sets=2)
+    for values, contexts in passes:
+        assert stream.one_pass(contexts.tolist(), counts) == values.tolist()
+        assert np.array_equal(reader.code(values * 0, contexts, tables), values)
+    assert stream.is_spent()
+    reader.finish()
+
+
+def test_every_cut_and_every_altered_byte_is_refused():
+    data = GOLDEN["matrix-rgba8"]
+    for at in range(len(data)):
+        with pytest.raises(FormatError, match="cut short|empty"):
+            rsvdcli.decode(data[:at])
+        with pytest.raises(FormatError):
+            rsvdcli.decode(data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :])
+    with pytest.raises(FormatError, match="longer"):
+        rsvdcli.decode(data + b"\0")
+
+
+def test_a_newer_version_asks_for_an_upgrade():
+    with pytest.raises(FormatError, match="version 2 is newer.*upgrade"):
+        rsvdcli.decode(resealed(SMALL[0][:8] + b"\2" + SMALL[0][9:]))
+
+
+@pytest.mark.parametrize("data", SMALL, ids=len)
+@pytest.mark.parametrize(
+    ("side", "limit", "error", "cause"),
+    [
+        (2**32 - 1, 10**30, FormatError, "out of range"),
+        (40000, 10**9, ValueError, "--max-pixels"),
+        (2**24, 10**30, MemoryError, "needs about"),
+    ],
+)
+def test_sizes_are_checked_before_allocating(data, side, limit, error, cause):
+    data = resealed(data[:11] + struct.pack("<II", side, side) + data[19:])
+    tracemalloc.start()
+    try:
+        with pytest.raises(error, match=cause):
+            rsvdcli.decode(data, max_pixels=limit)
+        assert tracemalloc.get_traced_memory()[1] < 5e6
+    finally:
+        tracemalloc.stop()
+
+
+def test_alpha_is_not_inflated_past_its_size():
+    file = Container.parse(SMALL[0]).with_section(ALPHA, zlib.compress(bytes(10**7)))
+    with pytest.raises(FormatError, match="zlib"):
+        rsvdcli.decode(file.to_bytes())
+
+
+def is_refused_or_decoded(data):
+    """Whether parsing ends in a ValueError, or in a picture of the size in the header."""
+    try:
+        pixels = rsvdcli.decode(data, max_pixels=10**6)
+    except ValueError as error:
+        return isinstance(error, FormatError) or "--max-pixels" in str(error)
+    return pixels.shape[:2] == struct.unpack_from("<II", data, 11)[::-1]
+
+
+places = st.one_of(st.integers(8, 60), st.integers(8, 5000))
+edits = st.lists(
+    st.tuples(places, st.integers(0, 4), st.binary(max_size=4)), min_size=1, max_size=3
+)
+
+
+@pytest.mark.filterwarnings("error")
+@settings(seeded, max_examples=600)
+@given(st.sampled_from(SMALL), edits, st.booleans())
+def test_fuzzed_files_never_crash(original, edits, keep_length):
+    data = bytearray(original)
+    for at, removed, added in edits:
+        at %= len(data)
+        data[at : at + (len(added) if keep_length else removed)] = added
+    assert is_refused_or_decoded(bytes(data)) and is_refused_or_decoded(resealed(data))
+
+
+@pytest.mark.filterwarnings("error")
+@seeded
+@given(st.sampled_from(SMALL), st.integers(0, 2**32), st.sampled_from([1, 3, 20, 2**28]))
+def test_soundly_coded_nonsense_never_crashes(original, seed, scale):
+    """Byte edits rarely get past the entropy coder, so here the decoded values are altered."""
+    rng, honest = np.random.default_rng(seed), entropy.Reader.code
+
+    def code(reader, *arguments):
+        values = honest(reader, *arguments)
+        if len(values) and rng.random() < 0.15:
+            values[rng.integers(len(values))] = rng.integers(-scale, scale + 1)
+        return values
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(entropy.Reader, "code", code)
+        assert is_refused_or_decoded(original)
