@@ -1,60 +1,78 @@
 """A cheap first guess at the leading right singular vectors, from reduced copies of the matrix.
 
 Neighbouring rows of a picture are much alike, so a few combinations of each group of rows hold
-nearly all of it. The guess only saves time: `converged` tests it against the full matrix.
+nearly all of it. Where they are not, random combinations give a rougher guess. Either only saves
+time: `converged` tests it against the full matrix.
 """
 
 import numpy as np
 from numpy.random import Generator
 
 from rsvdcli.lowrank.factors import Array, adjoint
-from rsvdcli.lowrank.operators import row_slices
+from rsvdcli.lowrank.operators import Dense, MatrixLike, as_dense
 from rsvdcli.lowrank.orthonormal import descending_eigh, gram, orthonormalize
 from rsvdcli.lowrank.precision import DType
 from rsvdcli.lowrank.sketch import gaussian
 
 # A multiple of 2, 3, 4 and 8: the periods of stripes, colour channels, dither and JPEG blocks.
 GROUP = 24
-# Rows kept of each group: the fewest that leave HEADROOM times the basis, within these limits.
-# On photographs at ranks 50 and 150, a headroom from 5 to 9 gives times within 10% of each other.
-FEWEST_KEPT, MOST_KEPT = 4, 10
-HEADROOM = 5
-# Steps on the smallest copy. With two, photographs often need one more full-size step.
-COARSE_STEPS = 3
+# Rows reduced by one product. With one group or four the pass takes 15 to 35% longer.
+SLAB = 2 * GROUP
+# A reduced copy has about this many rows, and columns, for each vector sought. With seven rows the
+# guess for a photograph with sharp lines often fails its first test; more columns gain nothing.
+ROW_HEADROOM, COLUMN_HEADROOM = 9, 3
+SKETCH_HEADROOM = 7  # with five, shuffled photographs often need one more step
+MOST_KEPT = 10  # of a group
+COARSE_STEPS = 3  # on the smallest copy; two and four both make the whole slower
+# Shares of the least value to shift by. On shuffled photographs, 0.2 to 0.35 leave the smallest
+# residuals after the last step.
+SHIFT, LAST_SHIFT = 0.5, 0.3
 SAMPLED_SEGMENTS = 1024
 # Past the first pattern, the kept ones must hold this share more than they would of white noise.
 SMOOTH_SHARE = 0.25
+# What the smallest copy holds has been searched already, so it counts this much in the probes.
+SEARCHED_WEIGHT = 0.15
 
 
-def local_patterns(A: Array, size: int, rng: Generator) -> Array | None:
-    """The principal patterns of a group of rows; None where reducing by them would not pay."""
-    m, n = A.shape
+def kept_rows(m: int, headroom: int, size: int) -> int:
+    """How many rows stand for each group; 0 where the matrix has too few to reduce."""
     groups = m // GROUP
     if groups * MOST_KEPT < 2 * size:
+        return 0
+    fewest = -(-headroom // 2) if size > 32 else 2  # only the first few vectors are very smooth
+    return min(max(-(-headroom * size // groups), fewest), MOST_KEPT)
+
+
+@np.errstate(all="ignore")  # the entries are not checked yet
+def local_patterns(A: Array, kept: int, rng: Generator) -> Array | None:
+    """The principal patterns of a group of rows; None where reducing by them would not pay."""
+    m, n = A.shape
+    if not kept:
         return None
-    kept = min(max(-(-HEADROOM * size // groups), FEWEST_KEPT), MOST_KEPT)
-    rows = GROUP * rng.integers(groups, size=(SAMPLED_SEGMENTS, 1)) + np.arange(GROUP)
+    rows = GROUP * rng.integers(m // GROUP, size=(SAMPLED_SEGMENTS, 1)) + np.arange(GROUP)
     segments = A[rows, rng.integers(n, size=(SAMPLED_SEGMENTS, 1))]
-    energies, patterns = descending_eigh(gram(segments.conj()))
+    if not np.isfinite(G := gram(segments.conj())).all():
+        return None
+    energies, patterns = descending_eigh(G)
     share = (kept - 1) / (GROUP - 1) + SMOOTH_SHARE
     return patterns[:, :kept] if energies[1:kept].sum() > share * energies[1:].sum() else None
 
 
-def reduce_rows(A: Array, patterns: Array, omega: Array) -> tuple[Array, Array]:
-    """Each group of rows projected on the patterns and, from the same pass, Aᴴ Ω."""
-    (m, n), kept, dtype = A.shape, patterns.shape[1], omega.dtype
-    groups, rest = divmod(m, GROUP)
-    reduced = np.empty((groups * kept + rest, n), dtype)
-    reduced[groups * kept :] = A[m - rest :]
-    probed = adjoint(omega[m - rest :]) @ reduced[groups * kept :]
-    P = np.ascontiguousarray(adjoint(patterns), dtype)
-    for part in row_slices((groups, GROUP, n), 1 << 20):  # small enough to stay in cache
-        rows = slice(part.start * GROUP, part.stop * GROUP)
-        strip = A[rows].astype(dtype, copy=False)
-        out = reduced[part.start * kept : part.stop * kept].reshape(-1, kept, n)
-        np.matmul(P, strip.reshape(-1, GROUP, n), out=out)
-        probed += adjoint(omega[rows]) @ strip
-    return reduced, adjoint(probed)
+@np.errstate(all="ignore")
+def mix_rows(A: Array, mixers: Array, omega: Array) -> tuple[Array, Array]:
+    """Each slab of rows times its mixer and, from the same products, Aᴴ Ω."""
+    (m, n), (slabs, kept, _), probes = A.shape, mixers.shape, omega.shape[1]
+    whole = slabs * SLAB
+    left = np.hstack([mixers, omega[:whole].conj().reshape(slabs, SLAB, probes).swapaxes(1, 2)])
+    # A slab's probes land on the rows of the next, and are summed before that is written.
+    out = np.empty((slabs * kept + m - whole + probes, n), omega.dtype)
+    rest = A[whole:].astype(omega.dtype)
+    probed = adjoint(omega[whole:]) @ rest
+    for i in range(slabs):
+        slab = A[i * SLAB : (i + 1) * SLAB].astype(omega.dtype, copy=False)
+        probed += np.matmul(left[i], slab, out=out[i * kept : (i + 1) * kept + probes])[kept:]
+    out[slabs * kept : -probes] = rest
+    return out[:-probes], adjoint(probed)
 
 
 def reduce_columns(C: Array, patterns: Array) -> Array:
@@ -64,14 +82,73 @@ def reduce_columns(C: Array, patterns: Array) -> Array:
     return np.hstack([(groups @ patterns.astype(C.dtype)).reshape(m, -1), C[:, whole:]])
 
 
-def coarse_start(A: Array, size: int, probes: int, dtype: DType, rng: Generator) -> Array | None:
-    """An n×size block: the guess, then `probes` random combinations of all the rows of A."""
-    if (patterns := local_patterns(A, size, rng)) is None:
+def lift(X: Array, patterns: Array, n: int) -> Array:
+    """Vectors on the reduced columns as vectors on all n: the adjoint of `reduce_columns`."""
+    kept, groups = patterns.shape[1], n // GROUP
+    lifted = patterns.astype(X.dtype) @ X[: groups * kept].reshape(groups, kept, -1)
+    return np.vstack([lifted.reshape(groups * GROUP, -1), X[groups * kept :]])
+
+
+def shifted(U: Array, GU: Array, share: float) -> Array:
+    """The next block of a subspace iteration with G.
+
+    With G less a share of the block's least value, the unwanted values lie on both sides of zero,
+    and fade up to twice as fast.
+    """
+    least = np.min(np.einsum("ij,ij->j", U.conj(), GU).real / np.linalg.norm(U, axis=0) ** 2)
+    return GU - share * least * U
+
+
+def leading_space(D: Array, size: int, rng: Generator) -> Array:
+    """Nearly the leading left singular vectors of a small matrix."""
+    r, c = D.shape
+    if r > c:  # iterate on the shorter side; the result is then orthogonal, but not normalized
+        return D @ leading_space(adjoint(D), size, rng)
+    G = D @ adjoint(D) if r * (c + 2 * COARSE_STEPS * size) < 4 * COARSE_STEPS * c * size else None
+
+    def times_gram(U: Array) -> Array:
+        return D @ (adjoint(D) @ U) if G is None else G @ U
+
+    U = orthonormalize(times_gram(gaussian(r, size, dtype=D.dtype, rng=rng)), roughly=True)
+    for _ in range(COARSE_STEPS - 1):
+        U = orthonormalize(shifted(U, times_gram(U), SHIFT), roughly=True)
+    return U
+
+
+def coarse_start(
+    A: MatrixLike, size: int, probes: int, dtype: DType, rng: Generator
+) -> Array | None:
+    """An n×size block: the guess, then `probes` random combinations of all the rows of A.
+
+    None where A is not smooth, is too small for this to pay, or has entries that need a look.
+    """
+    A = as_dense(A)
+    if (down := local_patterns(A.array, kept_rows(A.shape[0], ROW_HEADROOM, size), rng)) is None:
         return None
-    C, probed = reduce_rows(A, patterns, gaussian(len(A), probes, dtype=dtype, rng=rng))
-    patterns = local_patterns(adjoint(C), size, rng)
-    D = C if patterns is None else reduce_columns(C, patterns)
-    U = orthonormalize(D @ gaussian(D.shape[1], size - probes, dtype=dtype, rng=rng))
-    for _ in range(COARSE_STEPS):
-        U = orthonormalize(D @ (adjoint(D) @ U))
-    return np.hstack([adjoint(C) @ U, probed])
+    omega = gaussian(A.shape[0], probes, dtype=dtype, rng=rng)
+    mixer = np.kron(np.eye(2), adjoint(down)).astype(dtype)
+    mixers = np.broadcast_to(mixer, (len(omega) // SLAB, *mixer.shape))
+    C, probed = mix_rows(A.array, mixers, omega)
+    if not A.vouch(probed):
+        return None
+    across = local_patterns(adjoint(C), kept_rows(A.shape[1], COLUMN_HEADROOM, size), rng)
+    D = C if across is None else reduce_columns(C, across)
+    searched = adjoint(D) @ mix_rows(omega, mixers, omega)[0]
+    searched = searched if across is None else lift(searched, across, A.shape[1])
+    guess = adjoint(C) @ leading_space(D, size - probes, rng)
+    return np.hstack([guess, probed - (1 - SEARCHED_WEIGHT) * searched])
+
+
+def sketched_start(A: Dense, size: int, probes: int, rng: Generator) -> Array | None:
+    """`size` vectors from random mixes of rows, bettered by a step on A itself; then the probes."""
+    if not kept_rows(A.shape[0], SKETCH_HEADROOM, size):
+        return None
+    slabs, omega = A.shape[0] // SLAB, gaussian(A.shape[0], probes, dtype=A.dtype, rng=rng)
+    kept = min(max(-(-SKETCH_HEADROOM * size // slabs), 4), 2 * MOST_KEPT)
+    mixers = gaussian(slabs * kept, SLAB, dtype=omega.dtype, rng=rng).reshape(slabs, kept, SLAB)
+    mixers /= np.linalg.norm(mixers, axis=1, keepdims=True)  # each row keeps its weight
+    C, probed = mix_rows(A.array, mixers, omega)
+    if not A.vouch(probed):
+        return None
+    V = orthonormalize(adjoint(C) @ leading_space(C, size, rng), roughly=True)
+    return np.hstack([shifted(V, A.there_and_back(V)[1], LAST_SHIFT), probed])

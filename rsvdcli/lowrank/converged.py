@@ -1,9 +1,11 @@
 """`auto`: block Krylov iteration that stops when little is left to gain."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
-from rsvdcli.lowrank.coarse import coarse_start
+from rsvdcli.lowrank.coarse import coarse_start, sketched_start
 from rsvdcli.lowrank.exact import exact_factors
 from rsvdcli.lowrank.factors import Array, Factors, adjoint
 from rsvdcli.lowrank.operators import Adjoint, Dense, Operator, sum_of_squares
@@ -16,20 +18,16 @@ from rsvdcli.lowrank.orthonormal import (
     tall_svd,
 )
 from rsvdcli.lowrank.precision import SINGLE_PRECISION_ERROR, double
+from rsvdcli.lowrank.probes import PROBES, estimated_total, listen
 from rsvdcli.lowrank.sketch import gaussian
 from rsvdcli.notices import warn
 
-PROBES = 8
 # 1.005 times the least error allows 1% more squared error. The estimate of what is left is
 # tightest on noise, where it is about right, so it is held well under that.
 TOLERANCE = 0.006
-# Under this share one narrow block usually ends the work, the wider the more is left.
-NEARLY_DONE = 0.03
-WIDENING = 25
+# A later block is this many times as large a share of the basis as the share of error left.
+WIDENING = 40
 MIXED = 4  # residuals mixed into each vector of such a block
-# The best probe reaches 0.2 to 0.76 of σₖ² on photographs, and mostly 0.89 or more where stars or
-# fine patterns were planted just above σₖ. A lone pattern can stay lower until step two.
-FOUND = 0.82
 # What lies outside the basis is taken as at least this share of σₖ². With 1 the estimate was up to
 # ten times too high on photographs, and with 0.6 less than half the truth on noise.
 OUTSIDE = 0.8
@@ -38,7 +36,12 @@ MAX_STEPS = 60
 
 def block_size(rank: int) -> int:
     """Vectors iterated for a given rank."""
-    return rank + max(14, rank // 10 + PROBES)
+    return in_eights(rank + max(14, rank // 10 + PROBES))
+
+
+def in_eights(width: float) -> int:
+    """Round a width up. BLAS multiplies by 24 vectors in 15% less time than by 23."""
+    return 8 * math.ceil(width / 8)
 
 
 def too_large_to_win(shape: tuple[int, int], rank: int) -> bool:
@@ -50,15 +53,25 @@ def converged_svd(A: Operator, rank: int, rng: Generator) -> Factors:
     """Rank-k factors whose Frobenius error is within 1.005 times the least possible."""
     if isinstance(A, Adjoint):
         return converged_svd(A.H, rank, rng).adjoint()
-    if isinstance(A, Dense) and too_large_to_win(A.shape, rank):
-        return exact_factors(A, rank)
     size = min(block_size(rank), *A.shape)
-    if isinstance(A, Dense) and A.scale == 1:
-        start = coarse_start(A.array, size, PROBES, A.dtype, rng)
-        if start is not None and (factors := lanczos(A, rank, orthonormalize(start), guessed=True)):
+    if isinstance(A, Dense):
+        if too_large_to_win(A.shape, rank):
+            A.check()
+            return exact_factors(A, rank)
+        if A.scale == 1 and (factors := from_guess(A, rank, size, rng)):
             return factors
+        A.check()
     V = orthonormalize(A.H @ gaussian(A.shape[0], size, dtype=A.dtype, rng=rng))
     return lanczos(A, rank, V, guessed=False) or stable_iteration(A, rank, V, rng)
+
+
+def from_guess(A: Dense, rank: int, size: int, rng: Generator) -> Factors | None:
+    """The iteration from a cheap start, if there is one and it proves good."""
+    if (start := coarse_start(A, size, PROBES, A.dtype, rng)) is not None:
+        return lanczos(A, rank, orthonormalize(start), guessed=True, blind=True)
+    if (start := sketched_start(A, size, PROBES, rng)) is not None:
+        return lanczos(A, rank, orthonormalize(start), guessed=True)
+    return None
 
 
 def gains(theta: Array, g: Array, rank: int) -> Array:
@@ -71,23 +84,28 @@ def gains(theta: Array, g: Array, rank: int) -> Array:
     return np.maximum(np.sqrt(half_gap**2 + g * theta) - half_gap, g)
 
 
-def probes_found_nothing(theta: Array, g: Array, W: Array, rank: int) -> bool:
-    """Whether the random vectors that end a guessed basis stayed well under its k-th Ritz value."""
-    probe_weights = (np.abs(W[-PROBES:]) ** 2).sum(axis=0)
-    probes = np.argsort(probe_weights)[-PROBES:]
-    return bool((theta + g)[probes].max() < FOUND * theta[rank - 1])
+def promising(R: Array, theta: Array, g: Array, rise: Array, width: int) -> Array:
+    """The `width` mixes of residuals that promise most beyond the g that B has already won."""
+    weights = np.sqrt(np.minimum(rise / np.maximum(g, 1e-30 * theta), 6).clip(1) - 0.8)
+    best = np.argsort(weights**2 * g)[-MIXED * width :]
+    R = R[:, best] * weights[best].astype(R.dtype)
+    return R @ descending_eigh(adjoint(R) @ R)[1][:, :width]
 
 
-def lanczos(A: Operator, rank: int, V: Array, *, guessed: bool) -> Factors | None:
+def lanczos(
+    A: Operator, rank: int, V: Array, *, guessed: bool, blind: bool = False
+) -> Factors | None:
     """Block Lanczos on AᴴA from V.
 
     None where the error is too small for Gram matrices to see, or where a `guessed` start proves
-    poor. Only a random start is sure to hold some of every singular vector.
+    poor. Such a start ends in probes, which alone see fine structure if the rest is `blind` to it.
     """
-    size, total = V.shape[1], A.squared_norm
-    if total is None:
+    probed = A.probed if guessed and isinstance(A, Dense) else None
+    if probed is None and A.squared_norm is None:
         return None
-    Y, Z = A.there_and_back(V)
+    size, (Y, Z) = V.shape[1], A.there_and_back(V)
+    total = (A.squared_norm or 0) if probed is None else estimated_total(probed, V, Y)
+    quiet = False
     for step in range(MAX_STEPS):
         theta, W = descending_eigh(gram(Y))
         theta, W = theta[:size], W[:, :size]
@@ -97,28 +115,28 @@ def lanczos(A: Operator, rank: int, V: Array, *, guessed: bool) -> Factors | Non
         B = Z @ to_U.astype(V.dtype)  # Aᴴ U
         R = B - V @ (W * np.sqrt(theta)).astype(V.dtype)
         g = np.einsum("ij,ij->j", R.conj(), R).real.astype(np.float64)
-        tail = total - (theta + g)[:rank].sum()
+        squares, X = descending_eigh(BhB := gram(B))
+        tail = total - squares[:rank].sum()
         if tail < max(100 * np.finfo(V.dtype).eps, GRAM_RESOLUTION) * total:
             return None
         rise = gains(theta, g, rank)
-        left = (np.sort(theta + rise)[-rank:].sum() - theta[:rank].sum()) / tail
-        if guessed:  # B has already won g; only a flat spectrum needs all of it as a margin
-            left -= g[:rank].sum() / tail / 2
-        if guessed and step == 0 and not probes_found_nothing(theta, g, W, rank):
-            return None
-        # Never at the first step: the probes need a second to bring out what lies just above σₖ.
-        if left < TOLERANCE and step:
-            squares, X = descending_eigh(gram(B))
+        # What B has won already. For the largest values the difference would be round-off.
+        won = np.where(theta > 100 * theta[rank - 1], g, squares - theta)[:rank].sum() / tail
+        left = (np.sort(theta + rise)[-rank:].sum() - theta[:rank].sum()) / tail - won
+        doubt = 0.0
+        if guessed and step == 0:
+            if (heard := listen(theta, W, BhB, squares[rank - 1])).refutes:
+                return None
+            quiet, doubt = heard.is_quiet, heard.doubt * blind
+        if not quiet:  # on a flat spectrum the estimate needs what was won as a margin
+            left += won
+        if left + doubt < TOLERANCE and (step or quiet):
             s, X = np.sqrt(squares[:rank]), X[:, :rank]
             U, Vt = Y @ (to_U @ X).astype(V.dtype), adjoint(B @ (X / s).astype(V.dtype))
             return Factors(U, s, Vt).astype(V.dtype)
-        if left < NEARLY_DONE and (step or guessed):
-            # Keep the mixes of residuals that promise most beyond the g that B has already won.
-            weights = np.sqrt(np.minimum(rise / np.maximum(g, 1e-30 * theta), 6).clip(1) - 0.8)
-            width = PROBES + int(max(left - 0.7 * TOLERANCE, 0) * WIDENING * (size - PROBES))
-            best = np.argsort(weights**2 * g)[-MIXED * width :]
-            R = R[:, best] * weights[best].astype(V.dtype)
-            R = R @ descending_eigh(adjoint(R) @ R)[1][:, :width]
+        width = in_eights(PROBES + max(left - TOLERANCE / 2, 0) * WIDENING * size)
+        if width < size and (step or guessed):
+            R = promising(R, theta, g, rise, width)
         if V.shape[1] + R.shape[1] > min(A.shape):
             return None
         del B

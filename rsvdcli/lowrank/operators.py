@@ -122,15 +122,28 @@ class RowBlocks(Operator):
 
 
 class Dense(RowBlocks):
-    """An array in memory, of any numeric type. NaN and infinity are refused on construction."""
+    """An array in memory, of any numeric type. NaN and infinity are refused on construction.
 
-    def __init__(self, array: Array) -> None:
+    That takes a pass. Without `check`, the caller owes a call of `check` or a successful `vouch`.
+    """
+
+    def __init__(self, array: Array, *, check: bool = True) -> None:
         self.array = array
         self.shape, self.dtype = checked_shape(array.shape), working_dtype(array.dtype)
-        low, high = SAFE_SQUARED_NORM
-        if array.dtype.kind in "fc" and not low < self.squared_norm < high:
-            self.scale = unit_scale(largest_entry(array))
+        self.probed: Array | None = None
+        if check:
+            self.check()
+
+    def check(self) -> None:
+        """Refuse NaN and infinity, and choose the scale."""
+        if self.array.dtype.kind in "fc" and self.scale == 1 and not is_safe(self.squared_norm):
+            self.scale = unit_scale(largest_entry(self.array))
             del self.squared_norm
+
+    def vouch(self, probed: Array) -> bool:
+        """Keep Aᴴ Ω for a Gaussian Ω. It holds every entry, so it shows whether they are safe."""
+        self.probed = probed
+        return is_safe(sum_of_squares(probed) / probed.shape[1])
 
     def strips(self, dtype: DType) -> Iterator[tuple[slice, Array]]:
         A = self.array
@@ -181,7 +194,7 @@ class Products(Operator):
         return self._squared_norm
 
 
-def as_operator(A: MatrixLike) -> Operator:
+def as_operator(A: MatrixLike, *, check: bool = True) -> Operator:
     """Wrap and check whatever the caller gave, without copying a dense matrix."""
     if isinstance(A, Operator):
         return A
@@ -191,7 +204,7 @@ def as_operator(A: MatrixLike) -> Operator:
         return from_dask(A)
     if hasattr(A, "tocsr") or hasattr(A, "matmat"):
         return Products(A)
-    return Dense(np.asarray(A))
+    return Dense(np.asarray(A), check=check)
 
 
 def as_dense(A: MatrixLike) -> Dense:
@@ -233,6 +246,11 @@ def convert(stored: Array, scale: float, buffer: Array) -> Array:
     else:
         np.multiply(stored, np.float64(scale), out=strip, casting="unsafe")
     return strip
+
+
+def is_safe(squared_norm: float) -> bool:
+    """Whether a matrix of this ‖A‖² needs no scaling. NaN is not safe."""
+    return SAFE_SQUARED_NORM[0] < squared_norm < SAFE_SQUARED_NORM[1]
 
 
 def sum_of_squares(X: Array) -> float:

@@ -16,6 +16,7 @@ GRAM_RESOLUTION = 1e-10
 # float64 Gram matrix). Up to the first value one step is enough, and up to the second two are.
 HARMLESS_CANCELLATION = 20
 CURABLE_CANCELLATION = 1e5
+ROUGH_CANCELLATION = 1e7  # up to this, one step in float32 leaves independent columns
 
 
 def gram(Y: Array) -> Array:
@@ -33,8 +34,11 @@ def descending_eigh(G: Array) -> tuple[Array, Array]:
     return values[::-1], np.ascontiguousarray(vectors[:, ::-1])
 
 
-def orthonormalize(Y: Array) -> Array:
-    """The Q of Y = QR, orthonormal even where Y is rank-deficient."""
+def orthonormalize(Y: Array, *, roughly: bool = False) -> Array:
+    """The Q of Y = QR, orthonormal even where Y is rank-deficient.
+
+    With `roughly` it is only well-conditioned, which is enough between the steps of an iteration.
+    """
     for _ in range(2):
         G = gram(Y)
         try:
@@ -42,10 +46,10 @@ def orthonormalize(Y: Array) -> Array:
         except np.linalg.LinAlgError:
             break
         loss = cancellation(G, inverse)
-        if not loss < CURABLE_CANCELLATION:
+        if not loss < (ROUGH_CANCELLATION if roughly else CURABLE_CANCELLATION):
             break
         Y = Y @ inverse.astype(Y.dtype)
-        if loss < HARMLESS_CANCELLATION:
+        if roughly or loss < HARMLESS_CANCELLATION:
             return Y
     return np.linalg.qr(Y).Q
 

@@ -37,7 +37,7 @@ def rsvd(
 
 def run_variant(A: MatrixLike, rank: int, variant: Variant, rng: Seed) -> Factors:
     """`rsvd` with its settings in one object."""
-    A = as_operator(A)
+    A = as_operator(A, check=variant.algorithm != "auto")  # which checks in its first pass
     for name in variant.ignored:
         warn(f"the {variant.algorithm} algorithm has no {name}; it is ignored")
     function = resolve_name(f"rsvdcli.lowrank.{ALGORITHMS[variant.algorithm].function}")

@@ -10,11 +10,11 @@ import numpy as np
 
 from rsvdcli.lowrank.factors import Array, adjoint
 from rsvdcli.lowrank.operators import (
-    SAFE_SQUARED_NORM,
     Adjoint,
     Operator,
     checked_shape,
     convert,
+    is_safe,
     not_finite,
     row_slices,
     sum_of_squares,
@@ -93,7 +93,7 @@ def multiply(
                 strip = convert(strip, scale, buffer)
             if survey:
                 squares += (found := sum_of_squares(strip))
-                if not SAFE_SQUARED_NORM[0] < found < SAFE_SQUARED_NORM[1]:
+                if not is_safe(found):
                     at = (origin[0] + top + rows.start, origin[1])
                     peak = max(peak, checked_peak(stored[part], at))
             with np.errstate(over="ignore", invalid="ignore"):  # such a pass is made again, scaled
@@ -164,8 +164,7 @@ class Passes(Operator):
             value, *place = error.args
             raise not_finite(value, *(place[::-1] if self.flipped else place)) from None
         if survey:
-            safe = SAFE_SQUARED_NORM[0] < sums.squares < SAFE_SQUARED_NORM[1]
-            if not safe and self.scale == 1 and unit_scale(sums.peak) != 1:
+            if not is_safe(sums.squares) and self.scale == 1 and unit_scale(sums.peak) != 1:
                 self.scale = unit_scale(sums.peak)
                 return self._answer(request)
             self._squared_norm = sums.squares

@@ -9,6 +9,7 @@ from PIL import Image, ImageDraw
 
 import rsvdcli
 from rsvdcli.lowrank import converged
+from rsvdcli.lowrank.operators import Dense
 
 M, N = 600, 800
 CAT = Image.open(Path(__file__).parents[2] / "sample_images/cat.png").convert("L")
@@ -58,6 +59,9 @@ MAKERS = {
     "zeros": lambda rng: np.zeros((M, N), np.uint8),
     "solid": lambda rng: np.full((M, N), 200, np.uint8),
     "huge": lambda rng: PHOTO * np.float32(1e30),
+    "tall": lambda rng: np.ascontiguousarray(PHOTO.T[:, :450]),
+    "complex": lambda rng: (PHOTO * np.exp(1j * PHOTO[::-1] / 50)).astype(np.complex64),
+    "complex, shuffled": lambda rng: rng.permutation(PHOTO + 1j * PHOTO[::-1]),
     "tiny": lambda rng: PHOTO * np.float32(1e-30),
 }
 
@@ -65,18 +69,18 @@ MAKERS = {
 @cache
 def case(name):
     A = MAKERS[name](np.random.default_rng(0))
-    return A, np.linalg.svd(A.astype(float), compute_uv=False)
+    return A, np.linalg.svd(A.astype(np.result_type(A, float)), compute_uv=False)
 
 
 def assert_near_best(name, k):
     A, sigma = case(name)
     factors = rsvdcli.rsvd(A, k, rng=0)
-    U, s, Vt = factors.astype(np.dtype(float))
+    U, s, Vt = factors.astype(np.result_type(A, float))
     error = np.linalg.norm(A - U * s @ Vt)
     assert error <= 1.005 * np.linalg.norm(sigma[k:]) + 1e-13 * sigma[0]
     assert (np.diff(s) <= 0).all()
-    for gram in (U.T @ U, Vt @ Vt.T):
-        assert np.abs(gram - np.eye(k)).max() < (2e-5 if factors.U.dtype == np.float32 else 1e-9)
+    for gram in (U.conj().T @ U, Vt @ Vt.conj().T):
+        assert np.abs(gram - np.eye(k)).max() < (2e-5 if factors.s.dtype == np.float32 else 1e-9)
 
 
 @pytest.mark.parametrize("k", [1, 9, 50, 120])
@@ -97,3 +101,33 @@ def test_a_start_that_lacks_a_singular_vector_does_not_decide_the_answer(missing
 
     monkeypatch.setattr(converged, "coarse_start", blind)
     assert_near_best("checkerboard", 20)
+
+
+@pytest.mark.parametrize(("count", "level", "noise"), [(1, 1.4, 0), (3, 1.2, 0.4), (5, 1.1, 0.6)])
+def test_stars_just_above_the_cut_are_not_missed_whatever_the_seed(count, level, noise):
+    rng, cut = np.random.default_rng(count), case("photo")[1][29]
+    A = PHOTO + stars(count, level * cut, rng) + noise * cut / 50 * rng.standard_normal((M, N))
+    A = A.astype(np.float32)
+    least = np.linalg.norm(np.linalg.svd(A.astype(float), compute_uv=False)[30:])
+    errors = [np.linalg.norm(A - rsvdcli.rsvd(A, 30, rng=rng).matrix()) for _ in range(40)]
+    assert max(errors) <= 1.005 * least
+
+
+@pytest.mark.parametrize(("name", "passes"), [("photo", 1), ("shuffled", 2)])
+def test_a_good_guess_is_accepted_without_a_pass_for_the_norm(name, passes, monkeypatch):
+    widths, real = [], Dense.there_and_back
+    monkeypatch.setattr(Dense, "there_and_back", lambda A, X: widths.append(1) or real(A, X))
+    monkeypatch.setattr(Dense, "squared_norm", property(pytest.fail))
+    assert_near_best(name, 20)
+    assert len(widths) == passes
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["by columns", "shuffled"])
+@pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (-np.inf, "infinity")])
+@pytest.mark.parametrize("row", [7, M - 1, slice(None)])
+def test_the_first_pass_refuses_what_is_not_finite(name, value, word, row):
+    A = case(name)[0].copy()
+    A[row, 11:] = value
+    with pytest.raises(ValueError, match=f"{word} at row .* column 11"):
+        rsvdcli.rsvd(A, 10, rng=0)
