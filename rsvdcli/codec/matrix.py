@@ -13,6 +13,7 @@ from rsvdcli.lowrank.factors import Array, Factors
 from rsvdcli.lowrank.operators import row_slices
 from rsvdcli.lowrank.quality import STRIP_ENTRIES, measure
 from rsvdcli.memory import require_memory
+from rsvdcli.parallel import thread_map
 
 # Shares of the truncation's squared error: what rounding should add (0.06 dB), and may (0.09 dB).
 NOISE_SHARE, ALLOWED_SHARE = 0.014, 0.021
@@ -27,8 +28,6 @@ def write_matrix(file: Container, factors: Factors, psnr: float, A: Array | None
     One step serves UΣ and ΣVᵀ, since an error in either reaches the picture at its own size.
     """
     (U, s, Vt), (m, n) = factors, (file.height, file.width * file.channels)
-    left = np.ascontiguousarray(U.T * s[:, None])
-    right = mixed(Vt * s[:, None], file.channels)
     error = file.peak**2 / 10 ** (psnr / 10)
     step = math.sqrt(12 * max(NOISE_SHARE * error, LEAST_NOISE) * m * n / (len(s) * (m + n)))
     finest = max(float(s[0]) / MAX_LEVEL, 1e-4)
@@ -42,7 +41,7 @@ def write_matrix(file: Container, factors: Factors, psnr: float, A: Array | None
     allowed = math.inf if A is None else sampled_error(factors) + ALLOWED_SHARE * error
     while True:
         step = max(step, finest)
-        P, Q = (np.rint(side / step).astype(np.int32) for side in (left, right))
+        P, Q = levels(U.T, s / step, 1), levels(Vt, s / step, file.channels)
         weights = np.where(s > step / 2, step * step / np.maximum(s, step / 2), 0).astype("<f4")
         if A is None or step == finest or sampled_error(restored(file, P, weights, Q)) <= allowed:
             break
@@ -53,18 +52,29 @@ def write_matrix(file: Container, factors: Factors, psnr: float, A: Array | None
     return struct.pack("<I", len(s)) + weights.tobytes() + writer.finish()
 
 
-def mixed(right: Array, channels: int) -> Array:
-    """Each interleaved row as one row of brightness and two of colour, which are far smaller."""
-    pixels = right.reshape(len(right), -1, channels)
-    planes = cosines(channels).astype(right.dtype) @ pixels.swapaxes(1, 2)
-    return planes.reshape(len(right) * channels, -1)
+def levels(vectors: Array, scales: Array, channels: int) -> Array:
+    """Scaled and rounded rows. Colours become a row of brightness and two far smaller ones."""
+    out = np.empty((len(vectors), channels, vectors.shape[1] // channels), np.int32)
+    axes = cosines(channels).astype(vectors.dtype)
+
+    def fill(rows: slice) -> None:
+        planes = vectors[rows].reshape(-1, out.shape[2], channels).swapaxes(1, 2)
+        out[rows] = np.rint((axes * scales[rows, None, None]) @ planes)
+
+    thread_map(fill, row_slices(vectors.shape, STRIP_ENTRIES // 4))
+    return out.reshape(-1, out.shape[2])
 
 
 def restored(file: Container, P: Array, weights: Array, Q: Array) -> Factors:
     """Factors whose product is the picture. They are orthonormal only up to their scales."""
-    dtype = np.float32 if file.bits == 8 else np.float64
-    planes = Q.reshape(len(P), file.channels, -1).astype(dtype)
-    right = planes.swapaxes(1, 2) @ cosines(file.channels).astype(dtype)
+    dtype, planes = np.float32 if file.bits == 8 else float, Q.reshape(len(P), file.channels, -1)
+    axes = cosines(file.channels).astype(dtype)
+    right = np.empty((len(P), file.width, file.channels), dtype)
+
+    def fill(rows: slice) -> None:
+        np.matmul(planes[rows].astype(dtype).swapaxes(1, 2), axes, out=right[rows])
+
+    thread_map(fill, row_slices(right.shape, STRIP_ENTRIES // 4))
     return Factors(P.T.astype(dtype), weights.astype(dtype), right.reshape(len(P), -1))
 
 

@@ -8,6 +8,7 @@ from rsvdcli.experiments.methods import Methods, Timed, reconstruct
 from rsvdcli.files.picture import Picture
 from rsvdcli.lowrank.converged import too_large_to_win
 from rsvdcli.lowrank.factors import Array, Factors
+from rsvdcli.lowrank.gram import Reduced
 from rsvdcli.lowrank.operators import Dense
 from rsvdcli.lowrank.quality import Quality
 from rsvdcli.notices import note, warn
@@ -48,8 +49,12 @@ def compare(
 ) -> Comparison:
     """Choose the rank, then run and measure each method."""
     A = picture.matrix
-    spectrum, runs = Spectrum(A.shape, A, gamma), {}
     methods.warm_up()
+    # The TSVD's first stage also gives the spectrum. It is the TSVD's own work, and timed as that.
+    start = perf_counter()
+    reduced = Reduced(A) if "tsvd" in methods.names and not methods.classic else None
+    first_stage = perf_counter() - start
+    spectrum, runs = Spectrum(A.shape, reduced or A, gamma), {}
     start = perf_counter()
     if rule.needs == "target" and "tsvd" not in methods.names:
         runs["rsvd"] = grown(A, rule, methods)
@@ -59,7 +64,10 @@ def compare(
         )
     else:
         rank, rank_seconds = rule.apply(spectrum), perf_counter() - start
-        runs = {name: methods.run(name, A, rank) for name in methods.names}
+        if reduced:
+            rest = methods.run("tsvd", reduced, rank)
+            runs["tsvd"] = replace(rest, seconds=first_stage + rest.seconds)
+        runs |= {name: methods.run(name, A, rank) for name in methods.names if name not in runs}
     if rank > (break_even := break_even_rank(A.shape)):
         warn(
             f"rank {rank} is past break-even ({break_even}): "

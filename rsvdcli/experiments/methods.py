@@ -9,7 +9,8 @@ from rsvdcli.files.picture import Picture
 from rsvdcli.lowrank.algorithms import Variant
 from rsvdcli.lowrank.converged import too_large_to_win
 from rsvdcli.lowrank.exact import tsvd_with_driver
-from rsvdcli.lowrank.factors import Array, Factors
+from rsvdcli.lowrank.factors import Factors
+from rsvdcli.lowrank.operators import MatrixLike
 from rsvdcli.lowrank.quality import Quality, measure, written_dtype
 from rsvdcli.lowrank.randomized import run_variant
 
@@ -32,7 +33,7 @@ class Methods:
     classic: bool
     seed: int
 
-    def run(self, name: str, A: Array, rank: int) -> Timed:
+    def run(self, name: str, A: MatrixLike, rank: int) -> Timed:
         """Factor A by one method, from nothing but A."""
         A = A.astype(np.float64) if self.classic else A
         start = perf_counter()

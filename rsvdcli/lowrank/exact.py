@@ -3,19 +3,17 @@
 import numpy as np
 
 from rsvdcli.lowrank.factors import Array, Factors, adjoint
+from rsvdcli.lowrank.gram import NUMPY_SIDE, SMALL_SIDE, WAY_OUT, gram_problem
 from rsvdcli.lowrank.operators import Dense, MatrixLike, as_dense, checked_rank
-from rsvdcli.lowrank.orthonormal import GRAM_RESOLUTION, descending_eigh, lapack_svd
+from rsvdcli.lowrank.orthonormal import GRAM_RESOLUTION, lapack_svd
 from rsvdcli.lowrank.precision import SINGLE_PRECISION_ERROR, double, rescaled
 from rsvdcli.memory import require_memory
 
-WAY_OUT = "use --method rsvd with a rank that needs no full spectrum, such as --rank 100"
-# Up to this many rows or columns LAPACK's SVD is quick, and a Gram matrix gains little.
-SMALL_SIDE = 64
 # The median σ, which sets the Gavish–Donoho threshold, and the smallest both come from the Gram
 # matrix with four digits or more while its eigenvalues span less than this.
 SPECTRUM_RESOLUTION = 1e-13
-# Past this share of the eigenvectors, finding all by divide and conquer beats finding some.
-FEW_VECTORS = 0.2
+# Down to this σₖ²/σ₁², A V in float32 is orthogonal to about 10⁻⁵ for a large matrix.
+SINGLE_PRODUCT = 1e-8
 
 
 def tsvd(A: MatrixLike, rank: int) -> Factors:
@@ -41,7 +39,7 @@ def singular_values(A: MatrixLike) -> Array:
     """All min(m, n) singular values, in float64."""
     A = as_dense(A)
     if min(A.shape) > SMALL_SIDE:
-        squares = np.linalg.eigvalsh(short_side_gram(A, copies=3))[::-1]
+        squares = gram_problem(A).values
         if squares[-1] > SPECTRUM_RESOLUTION * squares[0]:
             return np.sqrt(squares) / A.scale
     require_memory(2 * double(A.dtype).itemsize * A.array.size, "the full spectrum", WAY_OUT)
@@ -54,55 +52,25 @@ def gram_factors(A: Dense, rank: int) -> Factors | None:
     if r <= SMALL_SIDE:
         return None
     require_memory(3 * double(A.dtype).itemsize * rank * (m + n), "the exact SVD", WAY_OUT)
-    G = short_side_gram(A, copies=2 if rank < FEW_VECTORS * r else 5)
-    total = G.trace().real
-    squares, V = leading_eigenpairs(G, rank)
-    del G
+    problem = gram_problem(A)
+    total, (squares, V) = problem.trace, problem.leading(rank)
+    del problem
     tail = total - squares.sum()
     if not min(squares[-1], tail if rank < r else np.inf) > GRAM_RESOLUTION * squares[0]:
         return None
-    # The columns of A V are orthogonal to about eps·σ₁²/σₖ², which one Cholesky step corrects.
-    Y = (A if m >= n else A.H) @ V
-    s = np.linalg.norm(Y, axis=0)
-    Y /= s
     single = np.finfo(A.dtype).bits == 32 and tail > SINGLE_PRECISION_ERROR**2 * total
+    if single and r > NUMPY_SIDE and squares[-1] > SINGLE_PRODUCT * squares[0]:
+        V = V.astype(A.dtype)
+    Y = (A if m >= n else A.H) @ V
+    s = np.sqrt(np.einsum("ij,ij->j", Y.conj(), Y, dtype=double(Y.dtype)).real)
+    Y /= s.astype(Y.real.dtype)
+    # The columns of A V are orthogonal to about eps·σ₁²/σₖ², which one Cholesky step corrects.
     if not single:
         Y = Y @ adjoint(np.linalg.inv(np.linalg.cholesky(adjoint(Y) @ Y)))
     factors = Factors(Y, np.minimum.accumulate(s), adjoint(V)).astype(
         A.dtype if single else Y.dtype
     )
     return factors if m >= n else factors.adjoint()
-
-
-def short_side_gram(A: Dense, copies: int) -> Array:
-    """The smaller of AᴴA and AAᴴ in double precision, if `copies` of it fit in memory."""
-    r, dtype = min(A.shape), double(A.dtype)
-    require_memory(copies * dtype.itemsize * r * r, "the exact SVD", WAY_OUT)
-    wide = A.shape[0] < A.shape[1]
-    tall = A.array.T if wide else A.array
-    G = np.zeros((r, r), dtype)
-    # Each strip costs a pass over G as well, so strips are tall.
-    for top in range(0, len(tall), height := max(4096, (1 << 22) // r)):
-        strip = tall[top : top + height].astype(dtype, copy=False)
-        if A.scale != 1:
-            strip = strip * A.scale
-        G += adjoint(strip) @ strip
-    return G.conj() if wide and dtype.kind == "c" else G
-
-
-def leading_eigenpairs(G: Array, count: int) -> tuple[Array, Array]:
-    """The `count` largest eigenvalues of a Hermitian matrix and their vectors."""
-    r = len(G)
-    if r > 1000 and count < FEW_VECTORS * r:  # below that, importing SciPy costs more than it saves
-        import scipy.linalg
-
-        values, vectors = scipy.linalg.eigh(
-            G, subset_by_index=(r - count, r - 1), check_finite=False
-        )
-        if len(values) == count:  # inside a cluster of equal eigenvalues, syevr can return fewer
-            return values[::-1], np.ascontiguousarray(vectors[:, ::-1])
-    values, vectors = descending_eigh(G)
-    return values[:count], np.ascontiguousarray(vectors[:, :count])
 
 
 def lapack_factors(A: Dense, rank: int) -> Factors:
