@@ -6,10 +6,11 @@ time: `converged` tests it against the full matrix.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
 
 from rsvdcli.lowrank.factors import Array, adjoint
-from rsvdcli.lowrank.operators import Dense, MatrixLike, as_dense
+from rsvdcli.lowrank.operators import Dense, MatrixLike, as_dense, sum_of_squares
 from rsvdcli.lowrank.orthonormal import descending_eigh, gram, orthonormalize
 from rsvdcli.lowrank.precision import DType
 from rsvdcli.lowrank.sketch import gaussian
@@ -18,16 +19,19 @@ from rsvdcli.lowrank.sketch import gaussian
 GROUP = 24
 # Rows reduced by one product. With one group or four the pass takes 15 to 35% longer.
 SLAB = 2 * GROUP
-# A reduced copy has about this many rows, and columns, for each vector sought. With seven rows the
-# guess for a photograph with sharp lines often fails its first test; more columns gain nothing.
-ROW_HEADROOM, COLUMN_HEADROOM = 9, 3
+# A reduced copy has about this many rows, and columns, for each vector sought. More gain nothing on
+# photographs, except across long sharp lines, which put fine detail into the singular vectors.
+ROW_HEADROOM, COLUMN_HEADROOM, LINED_HEADROOM = 6, 4, 11
+# Of a run of RUN samples, fine detail stays alike over 3 to 8 in texture, and about 30 along lines.
+RUN, LINED = 48, 12
+FEW_VECTORS = 32  # so few are smooth in any photograph
 SKETCH_HEADROOM = 7  # with five, shuffled photographs often need one more step
 MOST_KEPT = 10  # of a group
 COARSE_STEPS = 3  # on the smallest copy; two and four both make the whole slower
 # Shares of the least value to shift by. On shuffled photographs, 0.2 to 0.35 leave the smallest
 # residuals after the last step.
 SHIFT, LAST_SHIFT = 0.5, 0.3
-SAMPLED_SEGMENTS = 1024
+SAMPLED_TILES = 160  # of GROUP rows; four columns of each give the patterns
 # Past the first pattern, the kept ones must hold this share more than they would of white noise.
 SMOOTH_SHARE = 0.25
 # What the smallest copy holds has been searched already, so it counts this much in the probes.
@@ -39,21 +43,25 @@ def kept_rows(m: int, headroom: int, size: int) -> int:
     groups = m // GROUP
     if groups * MOST_KEPT < 2 * size:
         return 0
-    fewest = -(-headroom // 2) if size > 32 else 2  # only the first few vectors are very smooth
+    fewest = max(-(-headroom // 2), 3) if size > FEW_VECTORS else 2
     return min(max(-(-headroom * size // groups), fewest), MOST_KEPT)
 
 
 @np.errstate(all="ignore")  # the entries are not checked yet
-def local_patterns(A: Array, kept: int, rng: Generator) -> Array | None:
+def local_patterns(A: Array, headroom: int, size: int, rng: Generator) -> Array | None:
     """The principal patterns of a group of rows; None where reducing by them would not pay."""
-    m, n = A.shape
-    if not kept:
+    (m, n), run = A.shape, RUN if size > FEW_VECTORS else 4
+    if n < run or not kept_rows(m, headroom, size):
         return None
-    rows = GROUP * rng.integers(m // GROUP, size=(SAMPLED_SEGMENTS, 1)) + np.arange(GROUP)
-    segments = A[rows, rng.integers(n, size=(SAMPLED_SEGMENTS, 1))]
+    tops, lefts = rng.integers((m // GROUP, n - run + 1), size=(SAMPLED_TILES, 2)).T
+    tiles = sliding_window_view(A, (GROUP, run))[GROUP * tops, lefts]
+    segments = tiles[..., :: run // 4].swapaxes(1, 2).reshape(-1, GROUP)
     if not np.isfinite(G := gram(segments.conj())).all():
         return None
     energies, patterns = descending_eigh(G)
+    fine_means = sum_of_squares(tiles.mean(axis=2) @ patterns[:, 4:].conj())
+    lined = 4 * run * fine_means > LINED * energies[4:].sum()
+    kept = kept_rows(m, LINED_HEADROOM if lined else headroom, size)
     share = (kept - 1) / (GROUP - 1) + SMOOTH_SHARE
     return patterns[:, :kept] if energies[1:kept].sum() > share * energies[1:].sum() else None
 
@@ -123,7 +131,7 @@ def coarse_start(
     None where A is not smooth, is too small for this to pay, or has entries that need a look.
     """
     A = as_dense(A)
-    if (down := local_patterns(A.array, kept_rows(A.shape[0], ROW_HEADROOM, size), rng)) is None:
+    if (down := local_patterns(A.array, ROW_HEADROOM, size, rng)) is None:
         return None
     omega = gaussian(A.shape[0], probes, dtype=dtype, rng=rng)
     mixer = np.kron(np.eye(2), adjoint(down)).astype(dtype)
@@ -131,7 +139,8 @@ def coarse_start(
     C, probed = mix_rows(A.array, mixers, omega)
     if not A.vouch(probed):
         return None
-    across = local_patterns(adjoint(C), kept_rows(A.shape[1], COLUMN_HEADROOM, size), rng)
+    across = local_patterns(A.array.T, COLUMN_HEADROOM, size, rng)
+    across = None if across is None else across.conj()
     D = C if across is None else reduce_columns(C, across)
     searched = adjoint(D) @ mix_rows(omega, mixers, omega)[0]
     searched = searched if across is None else lift(searched, across, A.shape[1])

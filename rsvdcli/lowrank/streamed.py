@@ -10,6 +10,7 @@ import numpy as np
 
 from rsvdcli.lowrank.factors import Array, adjoint
 from rsvdcli.lowrank.operators import (
+    STRIP_ENTRIES,
     Adjoint,
     Operator,
     checked_shape,
@@ -81,11 +82,13 @@ def multiply(
     AX = np.empty((height, 0 if X is None or minus else X.shape[1]), dtype)
     Y = AX if back else Y
     YhA = np.zeros((0 if Y is None or minus else Y.shape[1], n), dtype)
-    buffer = np.empty((0, n), dtype)
+    term, buffer = np.empty_like(YhA), np.empty((0, n), dtype)
+    # Each strip adds a whole term to Yᴴ A, so it should be higher than that term.
+    entries = max(STRIP_ENTRIES, 2 * YhA.size)
     squares = peak = 0.0
     for block in blocks:
         stored = source[block]
-        for part in row_slices(stored.shape):
+        for part in row_slices(stored.shape, entries):
             strip = stored[part]
             rows = slice(block.start - top + part.start, block.start - top + part.stop)
             if strip.dtype != dtype or scale != 1:
@@ -104,7 +107,7 @@ def multiply(
                 if X is not None:
                     np.matmul(strip, X, out=AX[rows])
                 if Y is not None:
-                    YhA += adjoint(Y[rows]) @ strip
+                    YhA += np.matmul(adjoint(Y[rows]), strip, out=term)
         del stored, strip  # one block is resident at a time
         if advance:
             advance((block.stop - top) / height)
