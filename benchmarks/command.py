@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from PIL import Image
+from timing import print_table
 
 RSVD = [sys.executable, "-m", "rsvdcli"]
 QUICK = ["--rank", "100", "--method", "rsvd", "--no-plots"]
@@ -130,11 +131,7 @@ def main() -> None:
     ]
     for name in arguments.cases or CASES:
         print(f"\n{name}\n")
-        for index, row in enumerate(CASES[name](sorted(found, key=entries))):
-            cells = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in row)
-            print("| " + " | ".join(cells) + " |", flush=True)
-            if index == 0:
-                print("| --- " * len(row) + "|")
+        print_table(CASES[name](sorted(found, key=entries)))
 
 
 if __name__ == "__main__":

@@ -1,24 +1,26 @@
 """Time to reach 1.005 times the least error, from a float32 matrix to U, s, Vt: us and our peers.
 
-Usage: python benchmarks/kernel.py PHOTOS [--ranks 50 150] [--case grey] [--peers torch sklearn]
+Usage: python benchmarks/kernel.py PHOTOS [--ranks 50 100 150] [--case grey] [--peers torch sklearn]
 Each ratio is a peer's time over ours. Run nothing else meanwhile.
 """
 
 import argparse
 import math
-import time
 import tracemalloc
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
 import fbpca
 import numpy as np
+import scipy.linalg
 import scipy.sparse.linalg
 import torch
 from PIL import Image
 from sklearn.utils.extmath import randomized_svd
+from timing import print_table, seconds
 
 import rsvdcli
 from rsvdcli.lowrank.exact import singular_values
@@ -26,7 +28,6 @@ from rsvdcli.lowrank.factors import Array, Factors
 from rsvdcli.lowrank.quality import measure
 
 TARGET = 1.005
-PAUSE = 0.15  # idle BLAS threads spin for a while, and would slow the next library
 Call = Callable[[], tuple[Array, Array, Array]]
 
 
@@ -46,19 +47,8 @@ FIXED = {
     "sklearn-defaults": lambda A, k: randomized_svd(A, k, random_state=0),
     "fbpca-defaults": lambda A, k: fbpca.pca(A, k, raw=True),
     "svds": lambda A, k: scipy.sparse.linalg.svds(A, k, random_state=0),
-    "lapack": lambda A, k: Factors(*np.linalg.svd(A, full_matrices=False)).truncated(k),
 }
-
-
-def seconds(call: Callable[[], object]) -> float:
-    """The best of three; a call of more than five seconds is made once."""
-    time.sleep(PAUSE)
-    times: list[float] = []
-    while len(times) < 3 and max(times, default=0) < 5:
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times)
+PEERS = [*TUNED, *FIXED, "lapack"]
 
 
 def cheapest(peer: Callable[..., object], k: int, excess: Callable[[Call], float]) -> Call:
@@ -83,54 +73,57 @@ def load(photo: Path, case: str) -> Array:
     return np.ascontiguousarray(A, np.float32)
 
 
-def one_row(A: Array, s: Array, k: int, peers: list[str]) -> tuple[list[str], list[float]]:
-    """The cells of one matrix at one rank, and each peer's time over ours."""
+def excess_over_best(A: Array, s: Array, k: int) -> Callable[[Call], float]:
+    """What gives a call's error over the least possible, for a matrix with singular values s."""
     best = math.sqrt((s[k:] ** 2).sum() / (s**2).sum())
+    return lambda call: measure(A, Factors(*call()).truncated(k)).relative_error / best
 
-    def excess(call: Call) -> float:
-        return measure(A, Factors(*call())).relative_error / best
 
-    ours = partial(rsvdcli.rsvd, A, k, rng=0)
-    tracemalloc.start()
-    ours()
-    memory = tracemalloc.get_traced_memory()[1] / A.nbytes
-    tracemalloc.stop()
-    calls = [
-        cheapest(partial(TUNED[name], A, k), k, excess)
-        if name in TUNED
-        else partial(FIXED[name], A, k)
-        for name in peers
-    ]
-    own = seconds(ours)
-    ratios = [seconds(call) / own for call in calls]
-    product = seconds(partial(np.matmul, A, np.ones((A.shape[1], k + 10), np.float32)))
-    cells = [f"{1000 * own:.0f}", f"{own / product:.1f}", f"{excess(ours):.4f}", f"{memory:.2f}"]
-    return cells + [
-        f"{r:.2f}× ({excess(c):.4f})" for r, c in zip(ratios, calls, strict=True)
-    ], ratios
+def timed(call: Call) -> tuple[float, Call]:
+    """A call's time, and a call that returns its last result again."""
+    last = deque(maxlen=1)
+    return seconds(lambda: last.append(call())), lambda: last[0]
+
+
+def table(photos: list[Path], case: str, ranks: list[int], peers: list[str]) -> Iterator[list[str]]:
+    """A row for each photo and rank, and the geometric means of the peers' times over ours."""
+    yield ["Photo", "k", "ms", "Products", "Error ÷ best", "Extra memory ÷ A", *peers]
+    ratios = []
+    for photo in photos:
+        A = load(photo, case)
+        s = singular_values(A)
+        full = timed(partial(scipy.linalg.svd, A, False)) if "lapack" in peers else None
+        for k in ranks:
+            excess, ours = excess_over_best(A, s, k), partial(rsvdcli.rsvd, A, k, rng=0)
+            calls = {name: partial(FIXED[name], A, k) for name in peers if name in FIXED} | {
+                name: cheapest(partial(TUNED[name], A, k), k, excess)
+                for name in peers
+                if name in TUNED
+            }
+            tracemalloc.start()
+            ours()
+            memory = tracemalloc.get_traced_memory()[1] / A.nbytes
+            tracemalloc.stop()
+            own, result = timed(ours)
+            runs = [full if name == "lapack" else timed(calls[name]) for name in peers]
+            product = seconds(partial(np.matmul, A, np.ones((A.shape[1], k + 10), np.float32)))
+            ratios.append([taken / own for taken, _ in runs])
+            figures = f"{1000 * own:.0f} {own / product:.1f} {excess(result):.4f} {memory:.2f}"
+            cells = [f"{taken / own:.2f}× ({excess(again):.4f})" for taken, again in runs]
+            yield [photo.name, str(k), *figures.split(), *cells]
+    means = (f"{geometric_mean(column):.2f}×" for column in zip(*ratios, strict=True))
+    yield ["Geometric mean", *[""] * 5, *means]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("photos", type=Path)
-    parser.add_argument("--ranks", type=int, nargs="+", default=[50, 150])
+    parser.add_argument("--ranks", type=int, nargs="+", default=[50, 100, 150])
     parser.add_argument("--case", choices=["grey", "colour", "shuffled"], default="grey")
-    parser.add_argument("--peers", nargs="+", choices=[*TUNED, *FIXED], default=[*TUNED, *FIXED])
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=PEERS)
     options = parser.parse_args()
-    header = ["Photo", "k", "ms", "Products", "Error ÷ best", "Extra memory ÷ A", *options.peers]
-    print("|", " | ".join(header), "|\n" + "| --- " * len(header) + "|")
-    ratios = []
-    for photo in sorted(
-        p for p in options.photos.iterdir() if p.suffix.lower() in (".jpg", ".png")
-    ):
-        A = load(photo, options.case)
-        s = singular_values(A)
-        for k in options.ranks:
-            cells, row = one_row(A, s, k, options.peers)
-            ratios.append(row)
-            print("|", " | ".join([photo.name, str(k), *cells]), "|", flush=True)
-    means = (f"{geometric_mean(column):.2f}×" for column in zip(*ratios, strict=True))
-    print("| Geometric mean | | | | | |", " | ".join(means), "|")
+    photos = sorted(p for p in options.photos.iterdir() if p.suffix.lower() in (".jpg", ".png"))
+    print_table(table(photos, options.case, options.ranks, options.peers))
 
 
 if __name__ == "__main__":

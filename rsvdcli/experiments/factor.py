@@ -13,12 +13,13 @@ from rsvdcli.experiments.large import (
     projection_error,
     relative_error,
 )
-from rsvdcli.experiments.large_plan import Resources, rule_obstacles
+from rsvdcli.experiments.large_plan import Resources, rule_obstacles, thin_bytes
 from rsvdcli.files.streams import Stream
 from rsvdcli.lowrank.algorithms import ALGORITHMS, Variant
 from rsvdcli.lowrank.exact import tsvd
 from rsvdcli.lowrank.factors import Array, adjoint
 from rsvdcli.lowrank.operators import Dense, MatrixLike, Operator, as_operator
+from rsvdcli.lowrank.precision import double
 from rsvdcli.lowrank.streamed import Streamed, Watcher, passes_of, unwatched
 from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
@@ -154,6 +155,15 @@ class Task:
         data = A.array - A.array.mean(axis=0, dtype=A.dtype) if self.kind == "pca" else A
         return self.rule.apply(Spectrum(A.shape, data, self.gamma))
 
+    def _require_vectors(self, A: Operator, rank: int) -> None:
+        """Refuse eig or pca if their double-precision blocks of vectors cannot fit."""
+        variant = self.solver.variant
+        if self.kind == "eig":
+            name = "krylov" if self.algorithm == "lanczos" else "subspace"
+            variant = Variant(name, self.oversample, self.power_iters)
+        needed = thin_bytes(A.shape, double(A.dtype).itemsize, rank, variant)
+        self.resources.require(needed, f"rank {rank}", "raise --memory or lower the rank")
+
     def _factor(self, A: Operator, rank: int | None) -> Found:
         if rank is None:
             factors = self.solver.svd(A)
@@ -164,6 +174,8 @@ class Task:
         if self.kind == "svd":
             exact = self.algorithm == "exact"
             return Found((tsvd(A, rank) if exact else self.solver.at(A, rank))._asdict(), rank)
+        if not isinstance(A, Dense):
+            self._require_vectors(A, rank)
         if self.kind == "eig":
             from rsvdcli.lowrank.hermitian import eigh
 

@@ -73,6 +73,16 @@ def test_a_file_that_workers_cannot_see_is_named(client, tmp_path, monkeypatch):
         large_cluster.check_workers(client, (tmp_path / "only-here.npy").relative_to(tmp_path))
 
 
+def test_the_command_joins_a_scheduler_by_address_and_leaves_it_running(
+    client, program, tmp_path, decaying, excess
+):
+    np.save(tmp_path / "a.npy", A := decaying((600, 130)))
+    result = program(f"factor a.npy -r 6 --scheduler {client.scheduler.address} -o f.npz")
+    with np.load(tmp_path / "f.npz") as f:
+        assert result["streamed"] and excess(A, (f["U"], f["s"], f["Vt"])) <= 1.005
+    assert client.submit(abs, -2).result() == 2
+
+
 def test_a_worker_killed_in_a_pass_changes_nothing(client, tmp_path, decaying, excess):
     zarr = pytest.importorskip("zarr")
     A = decaying((600, 130))

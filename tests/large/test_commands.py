@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse
 import tifffile
 from PIL import Image
 
@@ -106,3 +107,10 @@ def test_streamed_compress_stores_its_factors(program, tmp_path):
     decoded = rsvdcli.decode((tmp_path / result["rsvd_file"]).read_bytes())
     mse = np.mean((decoded.astype(np.int32) - pixels) ** 2)
     assert 10 * np.log10(255**2 / mse) == pytest.approx(result["methods"]["rsvd"]["psnr"], abs=0.1)
+
+
+@pytest.mark.parametrize("kind", ["svd", "eig", "pca"])
+def test_the_cap_holds_for_every_kind_on_a_sparse_matrix(program, tmp_path, kind):
+    scipy.sparse.save_npz(tmp_path / "a.npz", scipy.sparse.eye_array(200_000, format="csr"))
+    line = f"factor a.npz -r 50 --kind {kind} --memory 300MB"
+    assert "raise --memory" in program(line, status=1)["error"]
