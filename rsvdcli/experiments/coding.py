@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rsvdcli.codec import api
-from rsvdcli.codec.container import ALPHA, MAGIC, MATRIX, PROFILE, VERSION, Container
+from rsvdcli.codec.container import ALPHA, MAGIC, MATRIX, MAX_SIDE, PROFILE, VERSION, Container
 from rsvdcli.codec.lossless import Extras
 from rsvdcli.codec.matrix import stored_rank, write_matrix
 from rsvdcli.files.picture import Picture
@@ -93,8 +93,8 @@ def decode_picture(data: bytes, max_pixels: int) -> Picture:
 
 
 def store_factors(picture: Picture, factors: Factors, psnr: float) -> bytes | None:
-    """The whole-matrix file for ready factors that give this PSNR; None for floats."""
-    if not picture.is_integer:
+    """The whole-matrix file for ready factors that give this PSNR, if the format holds them."""
+    if not picture.is_integer or max(picture.pixels.shape) > MAX_SIDE:
         return None
     file = api.container_for(picture.pixels.shape, picture.pixels.dtype, extras_of(picture))
     return file.with_section(MATRIX, write_matrix(file, factors, psnr, picture.matrix)).to_bytes()

@@ -18,7 +18,7 @@ from rsvdcli.files.streams import Stream
 from rsvdcli.lowrank.algorithms import ALGORITHMS, Variant
 from rsvdcli.lowrank.exact import tsvd
 from rsvdcli.lowrank.factors import Array, adjoint
-from rsvdcli.lowrank.operators import Dense, MatrixLike, Operator, as_operator
+from rsvdcli.lowrank.operators import Dense, MatrixLike, Operator, Products, as_operator
 from rsvdcli.lowrank.precision import double
 from rsvdcli.lowrank.streamed import Streamed, Watcher, passes_of, unwatched
 from rsvdcli.rank.rules import Rule
@@ -174,7 +174,7 @@ class Task:
         if self.kind == "svd":
             exact = self.algorithm == "exact"
             return Found((tsvd(A, rank) if exact else self.solver.at(A, rank))._asdict(), rank)
-        if not isinstance(A, Dense):
+        if isinstance(A, Products):  # a streamed matrix is watched during its passes
             self._require_vectors(A, rank)
         if self.kind == "eig":
             from rsvdcli.lowrank.hermitian import eigh

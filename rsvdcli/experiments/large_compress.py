@@ -7,6 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
+from rsvdcli.codec.container import MAX_SIDE
 from rsvdcli.experiments.coding import store_streamed_factors
 from rsvdcli.experiments.large import Solver
 from rsvdcli.experiments.large_plan import Resources
@@ -122,7 +123,7 @@ class Compression:
     def stored(self) -> bytes | None:
         """The factors as an `.rsvd` file, once the bands have been taken, where that can be."""
         made, stream = self.reconstruction, self.reconstruction.stream
-        if not is_image_type(stream.dtype):
+        if not is_image_type(stream.dtype) or max(stream.height, stream.width) > MAX_SIDE:
             return None
         if stream.samples % 2 == 0:
             note("no .rsvd file is written: it would need the whole alpha plane in memory")

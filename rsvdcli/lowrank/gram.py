@@ -123,4 +123,4 @@ class Reduced(Dense):
 
 def gram_problem(A: Dense) -> Eigenproblem:
     """The eigenproblem of the Gram matrix of A's shorter side."""
-    return getattr(A, "kept", None) or Eigenproblem(short_side_gram(A, copies=3))
+    return getattr(A, "kept", None) or Eigenproblem(short_side_gram(A, copies=2))
