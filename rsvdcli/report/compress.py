@@ -3,7 +3,6 @@
 from typing import Any
 
 from rich.console import Group
-from rich.table import Table
 from rich.text import Text
 
 from rsvdcli.experiments.compare import Comparison
@@ -84,8 +83,8 @@ def unmet(
     return {"unmet": "; ".join(misses)} if misses else {}
 
 
-def summary(results: list[dict[str, Any]], outputs: Outputs) -> Table:
-    """One table for a batch, with a row for each input and method, also saved as CSV."""
+def summary(results: list[dict[str, Any]], outputs: Outputs) -> Group:
+    """For a batch: a row for each input and method, also saved as CSV, and the files' sizes."""
     rows = [
         {
             "input": result["input"],
@@ -111,13 +110,14 @@ def summary(results: list[dict[str, Any]], outputs: Outputs) -> Table:
         "Relative error": "{relative_error:.6f}",
         "PSNR (dB)": "{psnr:.2f}",
     }
-    sizes = {"Bytes": "bytes", "Input bytes": "input_bytes"}
-    lines = (
-        [cell.format_map(row) for cell in cells.values()]
-        + [number(row[key], ",") for key in sizes.values()]
-        for row in rows
+    sizes = (
+        (result["input"], number(result["bytes"], ","), number(result["input_bytes"], ","))
+        for result in results
     )
-    return table([*cells, *sizes], lines)
+    return Group(
+        table(list(cells), ([cell.format_map(row) for cell in cells.values()] for row in rows)),
+        table(["Input", "Bytes of the factors' file", "Bytes of the input"], sizes),
+    )
 
 
 def draw(name: str, c: Comparison, outputs: Outputs, plot_format: str) -> None:
