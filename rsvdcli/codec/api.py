@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rsvdcli.codec.container import MATRIX, Container
+from rsvdcli.codec.container import MATRIX, MAX_SIDE, Container
 from rsvdcli.codec.lossless import Extras, read_extras, write_extras
 from rsvdcli.codec.matrix import read_matrix, write_matrix
 from rsvdcli.codec.patches import read_patches, render_patches
@@ -55,8 +55,7 @@ def encode_parts(pixels: Array, extras: Extras, **targets: float | None) -> byte
     pixels = pixels.astype(file.dtype, copy=False).reshape(file.shape)
     if name == "rank":
         factors = tsvd(A := pixels.reshape(file.height, -1), value)  # type: ignore[arg-type]
-        section = write_matrix(file, factors, measure(A, factors).psnr, A)
-        return file.with_section(MATRIX, section).to_bytes()
+        return write_matrix(file, factors, measure(A, factors).psnr, A)
     require_memory(ENCODING_BYTES * padded_samples(file), "encoding", "use a smaller picture")
     if name == "psnr":
         return meet_psnr(file, pixels, value)
@@ -71,6 +70,11 @@ def container_for(shape: tuple[int, ...], dtype: np.dtype[np.generic], extras: E
         raise ValueError(f"an array of shape {shape} is not a picture")
     channels, sections = math.prod(shape[2:]), write_extras(extras)
     return Container(shape[0], shape[1], channels, 8 * dtype.itemsize, sections)
+
+
+def can_store(height: int, width: int, dtype: np.dtype[np.generic]) -> bool:
+    """Whether the format holds such a picture."""
+    return is_image_type(dtype) and max(height, width) <= MAX_SIDE
 
 
 def require_storable(dtype: np.dtype[np.generic]) -> None:

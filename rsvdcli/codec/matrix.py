@@ -23,7 +23,7 @@ CHECKED_ENTRIES = 1 << 22
 
 
 def write_matrix(file: Container, factors: Factors, psnr: float, A: Array | None) -> bytes:
-    """The section, for factors that give this PSNR. Given A, rows of it check the loss.
+    """The whole file, for factors that give this PSNR. Given A, rows of it check the loss.
 
     One step serves UΣ and ΣVᵀ, since an error in either reaches the picture at its own size.
     """
@@ -49,7 +49,8 @@ def write_matrix(file: Container, factors: Factors, psnr: float, A: Array | None
     writer = Writer()
     write_rows(writer, P)
     write_rows(writer, Q)
-    return struct.pack("<I", len(s)) + weights.tobytes() + writer.finish()
+    section = struct.pack("<I", len(s)) + weights.tobytes() + writer.finish()
+    return file.with_section(MATRIX, section).to_bytes()
 
 
 def levels(vectors: Array, scales: Array, channels: int) -> Array:
@@ -97,6 +98,6 @@ def read_matrix(file: Container) -> Array:
     reader.finish()
     require(max(P.max(), -P.min(), Q.max(), -Q.min()) < 1 << 29, "a factor is out of range")
     factors, out = restored(file, P, weights, Q), np.empty(shape, file.dtype)
-    for rows in row_slices(shape, 4 * STRIP_ENTRIES):
+    for rows in row_slices(shape):
         out[rows] = np.rint(factors.matrix(rows)).clip(0, file.peak)
     return out.reshape(file.shape)

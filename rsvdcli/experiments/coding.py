@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rsvdcli.codec import api
-from rsvdcli.codec.container import ALPHA, MAGIC, MATRIX, MAX_SIDE, PROFILE, VERSION, Container
+from rsvdcli.codec.container import ALPHA, MAGIC, MATRIX, PROFILE, VERSION, Container
 from rsvdcli.codec.lossless import Extras
 from rsvdcli.codec.matrix import stored_rank, write_matrix
 from rsvdcli.files.picture import Picture
@@ -94,14 +94,15 @@ def decode_picture(data: bytes, max_pixels: int) -> Picture:
 
 def store_factors(picture: Picture, factors: Factors, psnr: float) -> bytes | None:
     """The whole-matrix file for ready factors that give this PSNR, if the format holds them."""
-    if not picture.is_integer or max(picture.pixels.shape) > MAX_SIDE:
+    height, width = picture.pixels.shape[:2]
+    if not api.can_store(height, width, picture.pixels.dtype):
         return None
     file = api.container_for(picture.pixels.shape, picture.pixels.dtype, extras_of(picture))
-    return file.with_section(MATRIX, write_matrix(file, factors, psnr, picture.matrix)).to_bytes()
+    return write_matrix(file, factors, psnr, picture.matrix)
 
 
 def store_streamed_factors(stream: Stream, factors: Factors, psnr: float) -> bytes:
     """The same for a picture without alpha that stays in its file."""
     extras = Extras(icc_profile=None if stream.gray else stream.icc_profile)
     file = api.container_for((stream.height, stream.width, stream.channels), stream.dtype, extras)
-    return file.with_section(MATRIX, write_matrix(file, factors, psnr, None)).to_bytes()
+    return write_matrix(file, factors, psnr, None)

@@ -11,11 +11,11 @@ from rsvdcli.lowrank.factors import Array, Factors
 from rsvdcli.lowrank.gram import Reduced
 from rsvdcli.lowrank.operators import Dense
 from rsvdcli.lowrank.quality import Quality
-from rsvdcli.notices import note, warn
+from rsvdcli.notices import note
 from rsvdcli.rank.growth import grow_to_target
 from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
-from rsvdcli.rank.storage import break_even_rank, storage_ratio
+from rsvdcli.rank.storage import break_even_rank, storage_ratio, warn_past_break_even
 
 
 @dataclass(frozen=True)
@@ -68,11 +68,7 @@ def compare(
             rest = methods.run("tsvd", reduced, rank)
             runs["tsvd"] = replace(rest, seconds=first_stage + rest.seconds)
         runs |= {name: methods.run(name, A, rank) for name in methods.names if name not in runs}
-    if rank > (break_even := break_even_rank(A.shape)):
-        warn(
-            f"rank {rank} is past break-even ({break_even}): "
-            "the factors hold more numbers than the image"
-        )
+    warn_past_break_even(A.shape, rank)
     if "rsvd" in runs and methods.variant.algorithm == "auto" and too_large_to_win(A.shape, rank):
         note(f"RSVD cannot win at rank {rank} of {min(A.shape)}, so auto took the exact route")
     # The figure alone is no reason to make a run of the RSVD wait for a full spectrum.
@@ -87,7 +83,7 @@ def compare(
         rank=rank,
         rank_seconds=rank_seconds,
         storage_ratio=storage_ratio(A.shape, rank),
-        break_even_rank=break_even,
+        break_even_rank=break_even_rank(A.shape),
         outcomes=outcomes,
         speed_up=runs["tsvd"].seconds / runs["rsvd"].seconds if len(runs) == 2 else None,
         spectrum=spectrum.values if with_spectrum else None,

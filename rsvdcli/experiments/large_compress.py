@@ -7,7 +7,7 @@ from time import perf_counter
 
 import numpy as np
 
-from rsvdcli.codec.container import MAX_SIDE
+from rsvdcli.codec.api import can_store
 from rsvdcli.experiments.coding import store_streamed_factors
 from rsvdcli.experiments.large import Solver
 from rsvdcli.experiments.large_plan import Resources
@@ -18,9 +18,9 @@ from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.precision import unit_scale
 from rsvdcli.lowrank.quality import Quality, is_image_type, measure_rows, psnr, written_dtype
 from rsvdcli.lowrank.streamed import Watcher, passes_of
-from rsvdcli.notices import note, warn
+from rsvdcli.notices import note
 from rsvdcli.parallel import core_count, thread_map
-from rsvdcli.rank.storage import break_even_rank, storage_ratio
+from rsvdcli.rank.storage import break_even_rank, storage_ratio, warn_past_break_even
 
 PREVIEW_PIXELS = 800
 # A piece of TILE rows and this many columns is 1 MB of float32, and stays in the cache.
@@ -123,7 +123,7 @@ class Compression:
     def stored(self) -> bytes | None:
         """The factors as an `.rsvd` file, once the bands have been taken, where that can be."""
         made, stream = self.reconstruction, self.reconstruction.stream
-        if not is_image_type(stream.dtype) or max(stream.height, stream.width) > MAX_SIDE:
+        if not can_store(stream.height, stream.width, stream.dtype):
             return None
         if stream.samples % 2 == 0:
             note("no .rsvd file is written: it would need the whole alpha plane in memory")
@@ -157,16 +157,12 @@ def compress_stream(stream: Stream, solver: Solver, *, previews: bool, extra: in
         factors = solver.svd(A)
         seconds = perf_counter() - start
     passes, rank = stored.passes if (stored := passes_of(A)) else 0, len(factors.s)
-    if rank > (break_even := break_even_rank((m, n))):
-        warn(
-            f"rank {rank} is past break-even ({break_even}): "
-            "the factors hold more numbers than the image"
-        )
+    warn_past_break_even((m, n), rank)
     return Compression(
         rule=str(solver.rule),
         rank=rank,
         storage_ratio=storage_ratio((m, n), rank),
-        break_even_rank=break_even,
+        break_even_rank=break_even_rank((m, n)),
         driver=f"{solver.variant} ({'Dask' if solver.resources.scheduler else 'streamed'})",
         seconds=seconds,
         passes=passes,

@@ -1,5 +1,7 @@
 """What rank-k factors cost, counted in numbers and not in bytes."""
 
+from rsvdcli.notices import warn
+
 
 def storage_ratio(shape: tuple[int, int], rank: int) -> float:
     """The numbers in U, s and Vt over the numbers in A."""
@@ -11,3 +13,12 @@ def break_even_rank(shape: tuple[int, int]) -> int:
     """The largest rank whose factors hold no more numbers than A."""
     m, n = shape
     return m * n // (m + n + 1)
+
+
+def warn_past_break_even(shape: tuple[int, int], rank: int) -> None:
+    """Say so if the factors hold more numbers than the matrix."""
+    if rank > (break_even := break_even_rank(shape)):
+        warn(
+            f"rank {rank} is past break-even ({break_even}): "
+            "the factors hold more numbers than the image"
+        )
