@@ -13,19 +13,20 @@ from rsvdcli.lowrank.operators import Dense, MatrixLike, as_dense
 from rsvdcli.lowrank.orthonormal import orthonormalize
 from rsvdcli.lowrank.precision import DType
 from rsvdcli.lowrank.reduction import (
+    FEW_VECTORS,
     MOST_KEPT,
     SLAB,
     kept_rows,
     lift,
-    local_patterns,
+    local_mixers,
     mix_rows,
-    reduce_columns,
+    reduce_rows,
 )
 from rsvdcli.lowrank.sketch import gaussian
 
-# A reduced copy has about this many rows, and columns, for each vector sought. On most
-# photographs more cost time and gain nothing.
-ROW_HEADROOM, COLUMN_HEADROOM = 6, 4
+# For ℓ vectors a reduced copy has 21·ℓ^¾ rows and 19·ℓ^¾ columns. On two dozen large pictures,
+# more cost time and fewer cost a second step.
+ROWS, COLUMNS, GROWTH = 21, 19, 0.75
 SKETCH_HEADROOM = 7  # with five, shuffled photographs often need one more step
 COARSE_STEPS = 3  # on the smallest copy; neither two nor four made the whole quicker
 # Shares of the least value to shift by. On shuffled photographs, 0.2 to 0.35 leave the smallest
@@ -69,33 +70,32 @@ def coarse_start(
     None where A is not smooth, is too small for this to pay, or has entries that need a look.
     """
     A = as_dense(A)
-    if (down := local_patterns(A.array, ROW_HEADROOM, size, rng)) is None:
+    if (down := local_mixers(A.array, ROWS * size**GROWTH, size, dtype, rng)) is None:
         return None
     omega = gaussian(A.shape[0], probes, dtype=dtype, rng=rng)
-    mixer = np.kron(np.eye(2), adjoint(down)).astype(dtype)
-    mixers = np.broadcast_to(mixer, (len(omega) // SLAB, *mixer.shape))
-    C, probed = mix_rows(A.array, mixers, omega)
+    C, probed = mix_rows(A.array, down, omega)
     if not A.vouch(probed):
         return None
-    across = local_patterns(A.array.T, COLUMN_HEADROOM, size, rng)
-    across = None if across is None else across.conj()
-    D = C if across is None else reduce_columns(C, across)
-    searched = adjoint(D) @ mix_rows(omega, mixers, omega)[0]
-    searched = searched if across is None else lift(searched, across, A.shape[1])
-    guess = adjoint(C) @ leading_space(D, size - probes, rng)
+    Ch = adjoint(C)
+    across = local_mixers(Ch, COLUMNS * size**GROWTH, size, dtype, rng)
+    Dh = Ch if across is None else reduce_rows(Ch, across)
+    searched = Dh @ reduce_rows(omega, down)
+    searched = searched if across is None else lift(searched, across)
+    guess = Ch @ leading_space(adjoint(Dh), size - probes, rng)
     return np.hstack([guess, probed - (1 - SEARCHED_WEIGHT) * searched])
 
 
 def sketched_start(A: Dense, size: int, probes: int, rng: Generator) -> Array | None:
-    """`size` vectors from random mixes of rows, bettered by a step on A itself; then the probes."""
-    if not kept_rows(A.shape[0], SKETCH_HEADROOM, size):
+    """A guess from random mixes of rows, bettered by a step on A itself; then the probes."""
+    if not kept_rows(A.shape[0], SKETCH_HEADROOM * size, size):
         return None
     slabs, omega = A.shape[0] // SLAB, gaussian(A.shape[0], probes, dtype=A.dtype, rng=rng)
-    kept = min(max(-(-SKETCH_HEADROOM * size // slabs), 4), 2 * MOST_KEPT)
+    kept = min(max(-(-SKETCH_HEADROOM * size // slabs), 4), MOST_KEPT)
     mixers = gaussian(slabs * kept, SLAB, dtype=omega.dtype, rng=rng).reshape(slabs, kept, SLAB)
     mixers /= np.linalg.norm(mixers, axis=1, keepdims=True)  # each row keeps its weight
     C, probed = mix_rows(A.array, mixers, omega)
     if not A.vouch(probed):
         return None
+    size -= probes if size <= FEW_VECTORS else 0  # so few converge with less oversampling
     V = orthonormalize(adjoint(C) @ leading_space(C, size, rng), roughly=True)
     return np.hstack([shifted(V, A.there_and_back(V)[1], LAST_SHIFT), probed])

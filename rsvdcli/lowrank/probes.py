@@ -50,4 +50,4 @@ def listen(theta: Array, W: Array, BhB: Array, level: float) -> Heard:
     # What the probes add to the left space, in the coordinates of U.
     Q = np.linalg.qr(adjoint(W[-PROBES:]) / np.sqrt(theta)[:, None]).Q
     quotients = np.linalg.eigvalsh(adjoint(Q) @ BhB @ Q) / level
-    return Heard(float(quotients[-1]), float(np.median(quotients)))
+    return Heard(float(quotients[-1]), float(quotients[PROBES // 2 - 1 :][:2].mean()))
