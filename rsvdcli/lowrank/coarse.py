@@ -24,9 +24,9 @@ from rsvdcli.lowrank.reduction import (
 )
 from rsvdcli.lowrank.sketch import gaussian
 
-# For ℓ vectors a reduced copy has 21·ℓ^¾ rows and 19·ℓ^¾ columns. On two dozen large pictures,
-# more cost time and fewer cost a second step.
-ROWS, COLUMNS, GROWTH = 21, 19, 0.75
+# A reduced copy has HEADROOM rows for each vector sought and some spare ones, and columns likewise.
+# On two dozen large pictures, more cost time and fewer cost a second step.
+HEADROOM, SPARE_ROWS, SPARE_COLUMNS = 4, 320, 200
 SKETCH_HEADROOM = 7  # with five, shuffled photographs often need one more step
 COARSE_STEPS = 3  # on the smallest copy; neither two nor four made the whole quicker
 # Shares of the least value to shift by. On shuffled photographs, 0.2 to 0.35 leave the smallest
@@ -34,6 +34,11 @@ COARSE_STEPS = 3  # on the smallest copy; neither two nor four made the whole qu
 SHIFT, LAST_SHIFT = 0.5, 0.3
 # What the smallest copy holds has been searched already, so it counts this much in the probes.
 SEARCHED_WEIGHT = 0.15
+
+
+def side(size: int, spare: int) -> int:
+    """The rows or columns of a reduced copy for `size` vectors. Few vectors need few spare ones."""
+    return HEADROOM * size + min(spare, 5 * size)
 
 
 def shifted(U: Array, GU: Array, share: float) -> Array:
@@ -70,18 +75,18 @@ def coarse_start(
     None where A is not smooth, is too small for this to pay, or has entries that need a look.
     """
     A = as_dense(A)
-    if (down := local_mixers(A.array, ROWS * size**GROWTH, size, dtype, rng)) is None:
+    if (down := local_mixers(A.array, side(size, SPARE_ROWS), size, dtype, rng)) is None:
         return None
     omega = gaussian(A.shape[0], probes, dtype=dtype, rng=rng)
     C, probed = mix_rows(A.array, down, omega)
     if not A.vouch(probed):
         return None
-    Ch = adjoint(C)
-    across = local_mixers(Ch, COLUMNS * size**GROWTH, size, dtype, rng)
-    Dh = Ch if across is None else reduce_rows(Ch, across)
-    searched = Dh @ reduce_rows(omega, down)
-    searched = searched if across is None else lift(searched, across)
-    guess = Ch @ leading_space(adjoint(Dh), size - probes, rng)
+    Dt, across = C.T, local_mixers(A.array.T, side(size, SPARE_COLUMNS), size, dtype, rng)
+    if across is not None:
+        Dt = reduce_rows(Dt, across)
+    searched = Dt @ reduce_rows(omega, down).conj()
+    searched = (searched if across is None else lift(searched, across)).conj()
+    guess = adjoint(C) @ leading_space(Dt.T, size - probes, rng)
     return np.hstack([guess, probed - (1 - SEARCHED_WEIGHT) * searched])
 
 
@@ -93,7 +98,7 @@ def sketched_start(A: Dense, size: int, probes: int, rng: Generator) -> Array | 
     kept = min(max(-(-SKETCH_HEADROOM * size // slabs), 4), MOST_KEPT)
     mixers = gaussian(slabs * kept, SLAB, dtype=omega.dtype, rng=rng).reshape(slabs, kept, SLAB)
     mixers /= np.linalg.norm(mixers, axis=1, keepdims=True)  # each row keeps its weight
-    C, probed = mix_rows(A.array, mixers, omega)
+    C, probed = mix_rows(A.array, list(mixers), omega)
     if not A.vouch(probed):
         return None
     size -= probes if size <= FEW_VECTORS else 0  # so few converge with less oversampling

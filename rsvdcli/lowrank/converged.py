@@ -31,6 +31,9 @@ MIXED = 4  # residuals mixed into each vector of such a block
 # What lies outside the basis is taken as at least this share of σₖ². With 1 the estimate was up to
 # ten times too high on photographs, and with 0.6 less than half the truth on noise.
 OUTSIDE = 0.8
+# At least this many times what the last half step won is taken to be left. The estimate for a
+# photograph is about so; where it is much lower, fine structure is only beginning to show.
+MOMENTUM = 1.25
 MAX_STEPS = 60
 
 
@@ -127,9 +130,9 @@ def lanczos(
         if guessed and step == 0:
             if (heard := listen(theta, W, BhB, squares[rank - 1])).refutes:
                 return None
-            quiet, doubt = heard.is_quiet, heard.doubt * blind
-        if not quiet:  # on a flat spectrum the estimate needs what was won as a margin
-            left += won
+            quiet, doubt = heard.is_quiet, heard.doubt if blind else heard.unrest
+        # On a flat spectrum the estimate needs what was won as a margin.
+        left = max(left, MOMENTUM * won) if quiet else left + won
         if left + doubt < TOLERANCE and (step or quiet):
             s, X = np.sqrt(squares[:rank]), X[:, :rank]
             U, Vt = Y @ (to_U @ X).astype(V.dtype), adjoint(B @ (X / s).astype(V.dtype))

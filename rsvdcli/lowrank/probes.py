@@ -44,10 +44,16 @@ class Heard(NamedTuple):
         """The share of the squared error that fine structure, too faint to stand out, may hold."""
         return DOUBT * (self.loudest - self.median)
 
+    @property
+    def unrest(self) -> float:
+        """The same for a guess that has seen fine structure. Only a lead over quiet counts."""
+        return DOUBT * max(self.loudest - QUIET_MEDIAN, 0)
+
 
 def listen(theta: Array, W: Array, BhB: Array, level: float) -> Heard:
     """What the probes show, from the Ritz pairs of the basis and B = Aᴴ U. `level` is σₖ²."""
     # What the probes add to the left space, in the coordinates of U.
     Q = np.linalg.qr(adjoint(W[-PROBES:]) / np.sqrt(theta)[:, None]).Q
     quotients = np.linalg.eigvalsh(adjoint(Q) @ BhB @ Q) / level
-    return Heard(float(quotients[-1]), float(quotients[PROBES // 2 - 1 :][:2].mean()))
+    median = quotients[PROBES // 2 - 1 :][:2].mean()  # np.median would import numpy.ma: 20 ms
+    return Heard(float(quotients[-1]), float(median))

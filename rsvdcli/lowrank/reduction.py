@@ -10,27 +10,29 @@ import numpy as np
 from numpy.random import Generator
 
 from rsvdcli.lowrank.factors import Array, adjoint
+from rsvdcli.lowrank.operators import sum_of_squares
 from rsvdcli.lowrank.orthonormal import descending_eigh, gram
 from rsvdcli.lowrank.precision import DType
 
 # A multiple of 2, 3, 4 and 8: the periods of stripes, colour channels, dither and JPEG blocks.
 SLAB = 48
-FEWEST_KEPT, MOST_KEPT = 2, 20  # of a slab, on average
+# Kept of a slab, on average. Columns of a colour picture need one pattern for each channel's mean.
+CHANNELS, FEWEST_KEPT, MOST_KEPT = 3, 5, 20
 FEW_VECTORS = 32  # so few are smooth, and cheap beside a pass over the matrix
-# Columns that show where the detail lies, for many vectors and for few. More give a better guess,
-# but cost what it saves.
-SAMPLES, FEW_SAMPLES = 64, 16
-SEGMENTS = 1000  # of the sample, each a slab high, from which the patterns are learned
+# Sampled columns: the first give the patterns and, for many vectors, more show where the detail
+# lies. Still more give a better guess, but cost what it saves.
+SAMPLES, MORE_SAMPLES = 16, 48
 # Past the first pattern, the kept ones must hold this share more than they would of white noise.
 SMOOTH_SHARE = 0.25
 
 
-def kept_rows(m: int, wanted: float, size: int) -> int:
+def kept_rows(m: int, wanted: int, size: int) -> int:
     """The rows to keep of m, within limits; 0 where they would be too few for `size` vectors."""
     slabs = m // SLAB
     if MOST_KEPT * slabs < 2 * size:
         return 0
-    return min(max(int(wanted), FEWEST_KEPT * slabs), MOST_KEPT * slabs)
+    fewest = FEWEST_KEPT if size > FEW_VECTORS else CHANNELS
+    return min(max(wanted, fewest * slabs), MOST_KEPT * slabs)
 
 
 def sampled_segments(A: Array, count: int, dtype: DType, rng: Generator) -> Array:
@@ -41,30 +43,37 @@ def sampled_segments(A: Array, count: int, dtype: DType, rng: Generator) -> Arra
     return sample[: m // SLAB * SLAB].T.astype(dtype, order="C").reshape(-1, SLAB)
 
 
+def smooth_patterns(segments: Array, kept: int) -> Array | None:
+    """The principal patterns of segments as rows, if the first `kept` hold far over their share."""
+    if not np.isfinite(G := gram(segments.conj())).all():
+        return None
+    patterns = adjoint(descending_eigh(G)[1]).astype(segments.dtype, order="C")
+    # Patterns fit the slabs that they came from even in a shuffled matrix, so they are tried on
+    # segments half a slab further down.
+    scores = segments.ravel()[SLAB // 2 : -SLAB // 2].reshape(-1, SLAB) @ patterns.T
+    share = (kept - 1) / (SLAB - 1) + SMOOTH_SHARE
+    smooth = sum_of_squares(scores[:, 1:kept]) > share * sum_of_squares(scores[:, 1:])
+    return patterns if smooth else None
+
+
 @np.errstate(all="ignore")  # the entries are not checked yet
 def local_mixers(
-    A: Array, wanted: float, size: int, dtype: DType, rng: Generator
+    A: Array, wanted: int, size: int, dtype: DType, rng: Generator
 ) -> list[Array] | None:
-    """Principal patterns for each slab, about `wanted` in all. None where A is not smooth."""
+    """Leading patterns for each slab, about `wanted` in all. None where A is not smooth."""
     if not (kept := kept_rows(len(A), wanted, size)):
         return None
-    slabs, count = len(A) // SLAB, SAMPLES if size > FEW_VECTORS else FEW_SAMPLES
-    segments = sampled_segments(A, count, dtype, rng)
-    some = segments[rng.integers(len(segments), size=SEGMENTS)]
-    if not np.isfinite(G := gram(some.conj())).all():
+    slabs, segments = len(A) // SLAB, sampled_segments(A, SAMPLES, dtype, rng)
+    if (patterns := smooth_patterns(segments, max(-(-kept // slabs), 4))) is None:
         return None
-    energies, patterns = descending_eigh(G)
-    typical = max(-(-kept // slabs), 4)
-    share = (typical - 1) / (SLAB - 1) + SMOOTH_SHARE
-    if not energies[1:typical].sum() > share * energies[1:].sum():
-        return None
-    patterns = adjoint(patterns).astype(dtype, order="C")
-    scores = (segments @ patterns.T).reshape(count, slabs, SLAB)
+    if size > FEW_VECTORS:
+        segments = np.vstack([segments, sampled_segments(A, MORE_SAMPLES, dtype, rng)])
+    scores = (segments @ patterns.T).reshape(-1, slabs, SLAB)
     held = np.einsum("csp,csp->sp", scores.conj(), scores).real
     # A pattern is taken to hold as much as any later one, which steadies so small a sample.
     held = np.maximum.accumulate(held[:, ::-1], axis=1)
     chosen = np.argpartition(held.ravel(), -kept)[-kept:]
-    return [patterns[:number] for number in np.bincount(chosen // SLAB, minlength=slabs)]
+    return [patterns[:count] for count in np.bincount(chosen // SLAB, minlength=slabs)]
 
 
 @np.errstate(all="ignore")
