@@ -170,7 +170,10 @@ class Showing(Group):
     """What every command takes."""
 
     seed: Annotated[int, Option(min=0, metavar="N", help="Seed of the random numbers.")] = 0
-    output: Annotated[Path, Option("--output", "-o", help="Output folder.")] = Path("rsvd-out")
+    output: Annotated[
+        Path,
+        Option("--output", "-o", help="Output folder, or a file for encode, decode and factor."),
+    ] = Path("rsvd-out")
     plot_format: Annotated[
         Literal["png", "svg", "pdf"],
         Option(case_sensitive=False, metavar="FORMAT", help="png, svg or pdf."),

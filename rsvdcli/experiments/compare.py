@@ -49,7 +49,7 @@ def compare(
 ) -> Comparison:
     """Choose the rank, then run and measure each method."""
     A = picture.matrix
-    methods.warm_up()
+    methods.warm_up(A.shape)
     # The TSVD's first stage also gives the spectrum. It is the TSVD's own work, and timed as that.
     start = perf_counter()
     reduced = Reduced(A) if "tsvd" in methods.names and not methods.classic else None

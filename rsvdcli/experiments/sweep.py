@@ -64,7 +64,7 @@ def sweep(
     shapes = [(m, size) if axis == "columns" else (size, n) for size in sizes]
     work = np.cumsum([float(min(shape)) ** 2 * max(shape) for shape in shapes])  # an SVD's flops
     steps: list[dict[str, float]] = []
-    methods.warm_up()
+    methods.warm_up((m, n))
     try:
         for size, shape, done in zip(sizes, shapes, work / work[-1], strict=True):
             record, pictures, drivers = one_step(

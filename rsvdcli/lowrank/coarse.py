@@ -1,6 +1,6 @@
 """A cheap first guess at the leading right singular vectors, from reduced copies of the matrix.
 
-Neighbouring rows of a picture are much alike, so a few combinations of each group of rows hold
+Neighbouring rows of a picture are much alike, so a few combinations of each slab of rows hold
 nearly all of it. Where they are not, random combinations give a rougher guess. Either only saves
 time: `converged` tests it against the full matrix.
 """
@@ -81,6 +81,7 @@ def coarse_start(
     C, probed = mix_rows(A.array, down, omega)
     if not A.vouch(probed):
         return None
+    # The smallest copy, D, has its columns reduced too: they are the rows of the transpose.
     Dt, across = C.T, local_mixers(A.array.T, side(size, SPARE_COLUMNS), size, dtype, rng)
     if across is not None:
         Dt = reduce_rows(Dt, across)

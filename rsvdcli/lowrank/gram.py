@@ -22,6 +22,12 @@ FEW_VECTORS = 0.2
 EXACT_TERMS = 1024
 
 
+def prepare_for(shape: tuple[int, ...]) -> None:
+    """Import SciPy now if this shape needs it. Its new threads spin, and would slow a small job."""
+    if min(shape) > NUMPY_SIDE:
+        import scipy.linalg  # noqa: F401
+
+
 def short_side_gram(A: Dense, copies: int) -> Array:
     """The smaller of AᴴA and AAᴴ in double precision, if `copies` of it fit in memory."""
     r, dtype = min(A.shape), double(A.dtype)

@@ -146,6 +146,13 @@ def test_help_does_not_import_numpy():
     assert "numpy" not in done.stderr
 
 
+def test_a_small_picture_is_timed_without_scipys_threads(tmp_path):
+    line = "-X importtime -m rsvdcli compress cat.png --no-plots -o"
+    done = subprocess.run([sys.executable, *line.split(), tmp_path], capture_output=True, text=True)
+    assert "Speed-up" in done.stdout
+    assert "scipy.linalg" not in done.stderr
+
+
 def test_mean_errors_lie_under_their_bounds(rsvd):
     rows = rsvd("experiment bounds --runs 3 --ranks 5,30 --oversamples 25 --json")["rows"]
     assert len(rows) == 9

@@ -12,7 +12,8 @@ from rsvdcli.lowrank import converged
 from rsvdcli.lowrank.operators import Dense
 
 M, N = 600, 800
-CAT = Image.open(Path(__file__).parents[2] / "sample_images/cat.png").convert("L")
+COLOUR_CAT = Image.open(Path(__file__).parents[2] / "sample_images/cat.png").convert("RGB")
+CAT = COLOUR_CAT.convert("L")
 PHOTO = np.asarray(CAT.resize((N, M)), np.float32)
 
 
@@ -43,6 +44,8 @@ MAKERS = {
     "page": page,
     "equally bright colours": equally_bright,
     "photo": lambda rng: PHOTO.astype(np.uint8),
+    "in a corner": lambda rng: np.pad(PHOTO[::6, ::6], ((0, 500), (0, 666))),
+    "colour": lambda rng: np.asarray(COLOUR_CAT.resize((N, M))).reshape(M, -1),
     "by columns": lambda rng: np.asfortranarray(PHOTO),
     "checkerboard": lambda rng: PHOTO + 20 * (np.indices((M, N)).sum(0) % 2).astype(np.float32),
     "dither": lambda rng: np.asarray(CAT.resize((N, M)).convert("1")),
@@ -113,7 +116,19 @@ def test_stars_just_above_the_cut_are_not_missed_whatever_the_seed(count, level,
     assert max(errors) <= 1.005 * least
 
 
-@pytest.mark.parametrize(("name", "passes"), [("photo", 1), ("shuffled", 2)])
+def test_fine_structure_that_has_only_begun_to_show_is_followed_up():
+    rng, cut = np.random.default_rng(0), case("photo")[1][17]
+    L, R = (rng.choice([-1, 1], (side, 8)) / side**0.5 for side in (M, N))
+    A = (PHOTO + cut * (1.3 * L @ R.T + 0.006 * rng.standard_normal((M, N)))).astype(np.float32)
+    least = np.linalg.norm(np.linalg.svd(A.astype(float), compute_uv=False)[18:])
+    errors = [np.linalg.norm(A - rsvdcli.rsvd(A, 18, rng=seed).matrix()) for seed in range(100)]
+    assert max(errors) <= 1.004 * least
+
+
+@pytest.mark.parametrize(
+    ("name", "passes"),
+    [("photo", 1), ("in a corner", 1), ("colour", 1), ("complex", 1), ("shuffled", 2)],
+)
 def test_a_good_guess_is_accepted_without_a_pass_for_the_norm(name, passes, monkeypatch):
     widths, real = [], Dense.there_and_back
     monkeypatch.setattr(Dense, "there_and_back", lambda A, X: widths.append(1) or real(A, X))
