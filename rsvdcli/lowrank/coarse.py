@@ -24,9 +24,9 @@ from rsvdcli.lowrank.reduction import (
 )
 from rsvdcli.lowrank.sketch import gaussian
 
-# A reduced copy has HEADROOM rows for each vector sought and some spare ones, and columns likewise.
-# On two dozen large pictures, more cost time and fewer cost a second step.
-HEADROOM, SPARE_ROWS, SPARE_COLUMNS = 4, 320, 200
+# A reduced copy has HEADROOM rows for each vector sought, and spare ones in proportion to A's own;
+# columns likewise. On forty large pictures, more cost time and fewer cost a second step.
+HEADROOM, SPARE_ROWS, SPARE_COLUMNS = 4, 0.09, 0.07
 SKETCH_HEADROOM = 7  # with five, shuffled photographs often need one more step
 COARSE_STEPS = 3  # on the smallest copy; neither two nor four made the whole quicker
 # Shares of the least value to shift by. On shuffled photographs, 0.2 to 0.35 leave the smallest
@@ -36,9 +36,9 @@ SHIFT, LAST_SHIFT = 0.5, 0.3
 SEARCHED_WEIGHT = 0.15
 
 
-def side(size: int, spare: int) -> int:
-    """The rows or columns of a reduced copy for `size` vectors. Few vectors need few spare ones."""
-    return HEADROOM * size + min(spare, 5 * size)
+def side(size: int, spare: float) -> int:
+    """The rows or columns of a reduced copy for `size` vectors. Few vectors need no spare ones."""
+    return HEADROOM * size + (int(spare) if size > FEW_VECTORS else 0)
 
 
 def shifted(U: Array, GU: Array, share: float) -> Array:
@@ -75,14 +75,15 @@ def coarse_start(
     None where A is not smooth, is too small for this to pay, or has entries that need a look.
     """
     A = as_dense(A)
-    if (down := local_mixers(A.array, side(size, SPARE_ROWS), size, dtype, rng)) is None:
+    m, n = A.shape
+    if (down := local_mixers(A.array, side(size, SPARE_ROWS * m), size, dtype, rng)) is None:
         return None
-    omega = gaussian(A.shape[0], probes, dtype=dtype, rng=rng)
+    omega = gaussian(m, probes, dtype=dtype, rng=rng)
     C, probed = mix_rows(A.array, down, omega)
     if not A.vouch(probed):
         return None
     # The smallest copy, D, has its columns reduced too: they are the rows of the transpose.
-    Dt, across = C.T, local_mixers(A.array.T, side(size, SPARE_COLUMNS), size, dtype, rng)
+    Dt, across = C.T, local_mixers(A.array.T, side(size, SPARE_COLUMNS * n), size, dtype, rng)
     if across is not None:
         Dt = reduce_rows(Dt, across)
     searched = Dt @ reduce_rows(omega, down).conj()

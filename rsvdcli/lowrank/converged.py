@@ -34,6 +34,9 @@ OUTSIDE = 0.8
 # At least this many times what the last half step won is taken to be left. The estimate for a
 # photograph is about so; where it is much lower, fine structure is only beginning to show.
 MOMENTUM = 1.25
+# The least squared error that can be told from round-off, in eps·‖A‖². An estimate of ‖A‖² from
+# Y = A V shares its round-off with the Ritz values, so their difference keeps more digits.
+LEAST_TAIL, LEAST_TAIL_FROM_Y = 100, 8
 MAX_STEPS = 60
 
 
@@ -108,7 +111,7 @@ def lanczos(
         return None
     size, (Y, Z) = V.shape[1], A.there_and_back(V)
     total = (A.squared_norm or 0) if probed is None else estimated_total(probed, V, Y)
-    quiet = False
+    least, quiet = LEAST_TAIL if probed is None else LEAST_TAIL_FROM_Y, False
     for step in range(MAX_STEPS):
         theta, W = descending_eigh(gram(Y))
         theta, W = theta[:size], W[:, :size]
@@ -119,12 +122,12 @@ def lanczos(
         R = B - V @ (W * np.sqrt(theta)).astype(V.dtype)
         g = np.einsum("ij,ij->j", R.conj(), R).real.astype(np.float64)
         squares, X = descending_eigh(BhB := gram(B))
-        tail = total - squares[:rank].sum()
-        if tail < max(100 * np.finfo(V.dtype).eps, GRAM_RESOLUTION) * total:
-            return None
-        rise = gains(theta, g, rank)
         # What B has won already. For the largest values the difference would be round-off.
-        won = np.where(theta > 100 * theta[rank - 1], g, squares - theta)[:rank].sum() / tail
+        won = np.where(theta > 100 * theta[rank - 1], g, squares - theta)[:rank].sum()
+        tail = total - theta[:rank].sum() - won
+        if tail < max(least * np.finfo(V.dtype).eps, GRAM_RESOLUTION) * total:
+            return None
+        rise, won = gains(theta, g, rank), won / tail
         left = (np.sort(theta + rise)[-rank:].sum() - theta[:rank].sum()) / tail - won
         doubt = 0.0
         if guessed and step == 0:

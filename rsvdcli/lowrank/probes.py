@@ -6,6 +6,7 @@ import numpy as np
 
 from rsvdcli.lowrank.factors import Array, adjoint
 from rsvdcli.lowrank.operators import sum_of_squares
+from rsvdcli.lowrank.precision import double
 
 PROBES = 8
 # Shares of σₖ². On photographs, shuffled or not, the median probe reaches 0.1 to 0.57 and the
@@ -20,7 +21,7 @@ def estimated_total(probed: Array, V: Array, Y: Array) -> float:
     """‖A‖² from Aᴴ Ω and Y = A V: what the guess holds, and what Ω shows to lie outside it."""
     guess = V[:, :-PROBES]
     outside = sum_of_squares(probed - guess @ (adjoint(guess) @ probed)) / PROBES
-    return sum_of_squares(Y[:, :-PROBES]) + outside
+    return sum_of_squares(Y[:, :-PROBES].astype(double(Y.dtype))) + outside
 
 
 class Heard(NamedTuple):

@@ -59,6 +59,7 @@ MAKERS = {
     "halving": lambda rng: with_spectrum(0.5 ** np.arange(100), rng),
     "rank 5": lambda rng: with_spectrum([5, 4, 3, 2, 1], rng),
     "offset": lambda rng: (30000 + rng.integers(4, size=(M, N))).astype(np.uint16),
+    "on a pedestal": lambda rng: (PHOTO + 3000).astype(np.uint16),
     "zeros": lambda rng: np.zeros((M, N), np.uint8),
     "solid": lambda rng: np.full((M, N), 200, np.uint8),
     "huge": lambda rng: PHOTO * np.float32(1e30),
@@ -135,6 +136,11 @@ def test_a_good_guess_is_accepted_without_a_pass_for_the_norm(name, passes, monk
     monkeypatch.setattr(Dense, "squared_norm", property(pytest.fail))
     assert_near_best(name, 20)
     assert len(widths) == passes
+
+
+def test_a_small_error_on_a_bright_ground_needs_no_double_precision(monkeypatch):
+    monkeypatch.setattr(converged, "stable_iteration", pytest.fail)
+    assert_near_best("on a pedestal", 20)
 
 
 @pytest.mark.filterwarnings("error")
