@@ -21,7 +21,8 @@ def estimated_total(probed: Array, V: Array, Y: Array) -> float:
     """‖A‖² from Aᴴ Ω and Y = A V: what the guess holds, and what Ω shows to lie outside it."""
     guess = V[:, :-PROBES]
     outside = sum_of_squares(probed - guess @ (adjoint(guess) @ probed)) / PROBES
-    return sum_of_squares(Y[:, :-PROBES].astype(double(Y.dtype))) + outside
+    held = Y[:, :-PROBES]
+    return float(np.einsum("ij,ij->", held.conj(), held, dtype=double(Y.dtype)).real) + outside
 
 
 class Heard(NamedTuple):
