@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from statistics import median
 
 import numpy as np
 
@@ -62,7 +63,8 @@ class Spectrum:
     @property
     def noise_level(self) -> float:
         """γ as given, or as estimated from the median singular value."""
-        return self.gamma or gavish_donoho.noise_level(self.shape, float(np.median(self.values)))
+        # np.median's first call imports numpy.ma, which would count as time to choose the rank.
+        return self.gamma or gavish_donoho.noise_level(self.shape, median(self.values.tolist()))
 
     @property
     def tau(self) -> float:
