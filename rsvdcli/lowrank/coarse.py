@@ -25,7 +25,7 @@ from rsvdcli.lowrank.reduction import (
 from rsvdcli.lowrank.sketch import gaussian
 
 # A reduced copy has HEADROOM rows for each vector sought, and spare ones in proportion to A's own;
-# columns likewise. On forty large pictures, more cost time and fewer cost a second step.
+# columns likewise. On two dozen large pictures, more cost time and fewer cost a second step.
 HEADROOM, SPARE_ROWS, SPARE_COLUMNS = 4, 0.09, 0.07
 SKETCH_HEADROOM = 7  # with five, shuffled photographs often need one more step
 COARSE_STEPS = 3  # on the smallest copy; neither two nor four made the whole quicker

@@ -1,5 +1,6 @@
 """What a few random vectors, which end a guessed basis, show of all that the guess leaves out."""
 
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -57,5 +58,4 @@ def listen(theta: Array, W: Array, BhB: Array, level: float) -> Heard:
     # What the probes add to the left space, in the coordinates of U.
     Q = np.linalg.qr(adjoint(W[-PROBES:]) / np.sqrt(theta)[:, None]).Q
     quotients = np.linalg.eigvalsh(adjoint(Q) @ BhB @ Q) / level
-    median = quotients[PROBES // 2 - 1 :][:2].mean()  # np.median would import numpy.ma: 20 ms
-    return Heard(float(quotients[-1]), float(median))
+    return Heard(float(quotients[-1]), median(quotients.tolist()))  # np.median imports numpy.ma

@@ -79,18 +79,19 @@ def local_mixers(
 @np.errstate(all="ignore")
 def mix_rows(A: Array, mixers: Sequence[Array], omega: Array) -> tuple[Array, Array]:
     """Each slab of rows times its mixer and, from the same products, Aᴴ Ω."""
-    whole, probes, top = len(mixers) * SLAB, omega.shape[1], 0
+    places, whole, probes = layout(mixers), len(mixers) * SLAB, omega.shape[1]
     rest = A[whole:].astype(omega.dtype)
     # A slab's probes land on the rows of the next, and are summed before that is written.
-    out = np.empty((sum(map(len, mixers)) + len(rest) + probes, A.shape[1]), omega.dtype)
+    out = np.empty((places[-1][1].stop + len(rest) + probes, A.shape[1]), omega.dtype)
     probed = adjoint(omega[whole:]) @ rest
-    for first, mixer in zip(range(0, whole, SLAB), mixers, strict=True):
-        left = np.concatenate([mixer, adjoint(omega[first : first + SLAB])])
-        slab = A[first : first + SLAB].astype(omega.dtype, copy=False)
-        probed += np.matmul(left, slab, out=out[top : top + len(left)])[len(mixer) :]
-        top += len(mixer)
-    out[top : top + len(rest)] = rest
-    return out[: top + len(rest)], adjoint(probed)
+    for mixer, (slab, kept) in zip(mixers, places, strict=True):
+        left = np.concatenate([mixer, adjoint(omega[slab])])
+        product = out[kept.start : kept.stop + probes]
+        np.matmul(left, A[slab].astype(omega.dtype, copy=False), out=product)
+        probed += product[len(mixer) :]
+    C = out[: len(out) - probes]
+    C[kept.stop :] = rest
+    return C, adjoint(probed)
 
 
 def reduce_rows(A: Array, mixers: Sequence[Array]) -> Array:
