@@ -117,12 +117,13 @@ def test_stars_just_above_the_cut_are_not_missed_whatever_the_seed(count, level,
     assert max(errors) <= 1.005 * least
 
 
-def test_fine_structure_that_has_only_begun_to_show_is_followed_up():
-    rng, cut = np.random.default_rng(0), case("photo")[1][17]
-    L, R = (rng.choice([-1, 1], (side, 8)) / side**0.5 for side in (M, N))
-    A = (PHOTO + cut * (1.3 * L @ R.T + 0.006 * rng.standard_normal((M, N)))).astype(np.float32)
-    least = np.linalg.norm(np.linalg.svd(A.astype(float), compute_uv=False)[18:])
-    errors = [np.linalg.norm(A - rsvdcli.rsvd(A, 18, rng=seed).matrix()) for seed in range(100)]
+@pytest.mark.parametrize(("k", "count", "level"), [(18, 8, 1.3), (9, 3, 1.45)])
+def test_fine_structure_that_has_only_begun_to_show_is_followed_up(k, count, level):
+    rng, cut = np.random.default_rng(0), case("photo")[1][k - 1]
+    L, R = (rng.choice([-1, 1], (side, count)) / side**0.5 for side in (M, N))
+    A = (PHOTO + cut * (level * L @ R.T + 0.006 * rng.standard_normal((M, N)))).astype(np.float32)
+    least = np.linalg.norm(np.linalg.svd(A.astype(float), compute_uv=False)[k:])
+    errors = [np.linalg.norm(A - rsvdcli.rsvd(A, k, rng=seed).matrix()) for seed in range(100)]
     assert max(errors) <= 1.004 * least
 
 
