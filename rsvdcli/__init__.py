@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from rsvdcli.codec.api import decode as decode
     from rsvdcli.codec.api import encode as encode
+    from rsvdcli.denoising.api import denoise as denoise
     from rsvdcli.lowrank.exact import tsvd as tsvd
     from rsvdcli.lowrank.factors import Factors as Factors
     from rsvdcli.lowrank.hermitian import eigh as eigh
@@ -21,6 +22,7 @@ _HOMES = {
     "Factors": "lowrank.factors",
     "choose_rank": "rank.choose",
     "decode": "codec.api",
+    "denoise": "denoising.api",
     "eigh": "lowrank.hermitian",
     "encode": "codec.api",
     "pca": "lowrank.pca",

@@ -1,0 +1,1 @@
+"""Remove white noise by shrinking the singular values of local blocks."""
