@@ -11,6 +11,7 @@ import typer
 from rsvdcli import __version__
 from rsvdcli.cli.compress import compress
 from rsvdcli.cli.decode import decode
+from rsvdcli.cli.denoise import denoise
 from rsvdcli.cli.encode import encode
 from rsvdcli.cli.experiment import experiment
 from rsvdcli.cli.explore import explore
@@ -24,7 +25,8 @@ from rsvdcli.cli.terminal import interruptible, say
 from rsvdcli.cli.threshold import threshold
 
 app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["--help", "-h"]})
-for command in (compress, explore, sweep, spectrum, threshold, encode, decode, info, factor):
+COMMANDS = compress, explore, sweep, spectrum, threshold, encode, decode, info, denoise, factor
+for command in COMMANDS:
     app.command(cls=Command)(with_groups(command))
 for registered in experiment.registered_commands:
     registered.cls = Command

@@ -6,7 +6,16 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from rsvdcli.cli.options import Gamma, Rank, Reading, Showing, Solving, not_negative, rule
+from rsvdcli.cli.options import (
+    PICTURE_SUFFIXES,
+    Gamma,
+    Rank,
+    Reading,
+    Showing,
+    Solving,
+    not_negative,
+    rule,
+)
 from rsvdcli.cli.scaling import Scaling, pass_bars
 from rsvdcli.notices import warn
 
@@ -16,7 +25,7 @@ def compress(
         list[str],
         Argument(
             metavar="INPUT...",
-            help="Images, matrix files, folders, - for standard input, or cat.png or nebula.jpg.",
+            help="Images, stacks, matrices, folders, - for standard input, cat.png or nebula.jpg.",
         ),
     ],
     rank: Rank = "gd",
@@ -46,6 +55,7 @@ def compress(
     Examples:
         rsvd compress cat.png --rank gd
         rsvd compress cat.png --rank 10% --to small.png
+        rsvd compress cube.tif --frame all --rank 8
         rsvd compress cat.png nebula.jpg --rank psnr:30 --method rsvd
     """
     from rsvdcli.cli.batch import Report, run
@@ -58,7 +68,7 @@ def compress(
     if to := to or (showing.output if showing.is_piped else None):
         if len(inputs) > 1 or (Path(inputs[0]).is_dir() and not is_zarr(Path(inputs[0]))):
             raise BadParameter("one file takes one input", param_hint="'--to'")
-        if to.suffix.lower() not in ("", ".png", ".tif", ".tiff", ".npy") or to.is_dir():
+        if to.suffix.lower() not in ("", *PICTURE_SUFFIXES) or to.is_dir():
             raise BadParameter("name a .png, .tiff or .npy file", param_hint="'--to'")
         showing = replace(showing, output=to if str(to) == "-" else to.parent, no_plots=True)
     mistaken = showing.output.suffix.lower() in IMAGE_SUFFIXES and not showing.output.is_dir()

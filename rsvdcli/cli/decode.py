@@ -3,12 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, BadParameter
+from typer import Argument
 
-from rsvdcli.cli.options import Force, MaxPixels, Showing
+from rsvdcli.cli.options import PICTURE_SUFFIXES, Force, MaxPixels, Showing, require_picture_name
 from rsvdcli.memory import MAX_PIXELS
-
-SUFFIXES = (".png", ".tif", ".tiff")
 
 
 def decode(
@@ -23,31 +21,28 @@ def decode(
     *,
     showing: Showing,
 ) -> None:
-    """Turn .rsvd files back into PNG or TIFF images.
+    """Turn .rsvd files back into images and stacks: PNG, TIFF or .npy.
 
     Examples:
         rsvd decode cat.rsvd -o back.png
+        rsvd decode cube.rsvd -o cube.npy
         rsvd encode cat.png -o - | rsvd decode - -o - > back.png
     """
-    named, showing = showing.with_file(inputs, SUFFIXES)
-    if (suffix := (named and named.suffix.lower()) or ".png") not in SUFFIXES:
-        raise BadParameter(f"decode writes .png or .tiff, not {suffix}", param_hint="'--output'")
+    named, showing = showing.with_file(inputs, PICTURE_SUFFIXES)
+    require_picture_name("decode", named)
 
     from rsvdcli.cli.batch import Report, run
-    from rsvdcli.files.images.png import write_png
-    from rsvdcli.files.images.tiff import write_tiff
     from rsvdcli.files.outputs import Outputs
-    from rsvdcli.jobs.decode import decode_picture
+    from rsvdcli.jobs.decode import decode_picture, for_png
     from rsvdcli.jobs.info import describe, read_file
     from rsvdcli.report.coding import report
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
         outputs.replace = force
         facts = describe(data := read_file(path))
-        outputs.check(output := named or outputs.path(".png"))
+        outputs.check(output := named or outputs.path(".png" if facts.fits_png else ".tiff"))
         picture = decode_picture(data, int(max_pixels))
-        with outputs.open(output) as file:
-            (write_png if suffix == ".png" else write_tiff)(picture, file)
+        outputs.save_as(for_png(picture) if output.suffix.lower() == ".png" else picture, output)
         return report(name, facts, output=str(output))
 
     run("decode", inputs, job, showing, suffixes={".rsvd"})

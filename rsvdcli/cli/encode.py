@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from rsvdcli.cli.options import Force, Gamma, Reading, Showing, positive, rule
+from rsvdcli.cli.options import Force, Gamma, Reading, Showing, not_negative, positive, rule
 from rsvdcli.cli.scaling import memory_size
 from rsvdcli.notices import warn
 
@@ -13,11 +13,25 @@ from rsvdcli.notices import warn
 def encode(
     inputs: Annotated[
         list[str],
-        Argument(metavar="INPUT...", help="Images or folders. With one, -o may name the file."),
+        Argument(
+            metavar="INPUT...", help="Images, stacks or folders. With one, -o may name the file."
+        ),
     ],
     psnr: Annotated[
         float | None,
-        Option(callback=positive, metavar="DB", help="Quality to reach; 38 if no target is given."),
+        Option(callback=positive, metavar="DB", help="The PSNR to reach."),
+    ] = None,
+    rmse: Annotated[
+        float | None,
+        Option(callback=positive, metavar="E", help="Root mean square error, in the file's units."),
+    ] = None,
+    max_abs_error: Annotated[
+        float | None,
+        Option(
+            callback=not_negative,
+            metavar="E",
+            help="The most that any sample may change. 0 keeps all exactly.",
+        ),
     ] = None,
     bpp: Annotated[
         float | None, Option(callback=positive, metavar="BITS", help="Bits per pixel, at most.")
@@ -35,21 +49,28 @@ def encode(
     reading: Reading,
     showing: Showing,
 ) -> None:
-    """Write images as compressed .rsvd files that meet a quality, a size or a rank.
+    """Write images and stacks as .rsvd files that meet a quality, a size or a rank.
+
+    With no target a picture gets 38 dB, and a stack an RMSE of its noise level, which is estimated
+    unless --gamma gives it.
 
     Examples:
         rsvd encode cat.png --psnr 36
         rsvd encode cat.png --size 20kB -o cat.rsvd
+        rsvd encode cube.tif --frame all --max-abs-error 5
     """
-    if sum(target is not None for target in (psnr, bpp, size, rank)) > 1:
-        raise BadParameter("give only one of --psnr, --bpp, --size and --rank")
+    targets = {"psnr": psnr, "rmse": rmse, "max_abs_error": max_abs_error, "bpp": bpp, "size": size}
+    if sum(target is not None for target in (*targets.values(), rank)) > 1:
+        raise BadParameter(
+            "give only one of --psnr, --rmse, --max-abs-error, --bpp, --size and --rank"
+        )
     chosen = None if rank is None else rule(rank)
     named, showing = showing.with_file(inputs, (".rsvd",))
 
     from rsvdcli.cli.batch import Report, run
     from rsvdcli.files.formats import IMAGE_SUFFIXES
     from rsvdcli.files.outputs import Outputs
-    from rsvdcli.jobs.encode import encode_picture
+    from rsvdcli.jobs.encode import encode_source
     from rsvdcli.report.coding import report, summary
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
@@ -58,11 +79,13 @@ def encode(
         if named and named.suffix.lower() in IMAGE_SUFFIXES:
             warn(f"{named} will hold .rsvd bytes, whatever its name; only `rsvd decode` opens it")
         source = reading.open(path)
-        result = encode_picture(source.picture(), chosen, gamma, psnr=psnr, bpp=bpp, size=size)
+        result = encode_source(source, chosen, gamma, **targets)
         with outputs.open(output) as file:
             file.write(result.data)
         if 0 < (before := source.size or 0) < len(result.data):
             warn("the .rsvd file is larger than the input; --size sets a limit")
-        return report(name, result.facts, output=str(output), psnr=result.psnr, input_bytes=before)
+        keys = ("psnr", "rmse", "max_abs_error", "noise_level")
+        measured = {key: getattr(result, key) for key in keys}
+        return report(name, result.facts, output=str(output), input_bytes=before, **measured)
 
     run("encode", inputs, job, showing, summary=summary)

@@ -86,7 +86,9 @@ def grid(
     conduct(
         "grid",
         "Reconstructions",
-        lambda path, bar: grid(reading.open(path).picture(), *settings, bar, float64=float64),
+        lambda path, bar: grid(
+            reading.open(path, stacks=False).picture(), *settings, bar, float64=float64
+        ),
         showing,
         source,
     )
@@ -216,7 +218,9 @@ def methods(
     conduct(
         "methods",
         "Randomized SVDs",
-        lambda path, bar: methods(reading.open(path).picture().matrix, *settings, bar),
+        lambda path, bar: methods(
+            reading.open(path, stacks=False).picture().matrix, *settings, bar
+        ),
         showing,
         source,
     )

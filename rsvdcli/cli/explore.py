@@ -32,7 +32,7 @@ def explore(
     chosen = rule(rank)
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
-        result = explore(reading.open(path).picture(), chosen, gamma, showing.seed)
+        result = explore(reading.open(path, stacks=False).picture(), chosen, gamma, showing.seed)
         record, view = report(name, result, outputs)
         if browse:
             open_in_browser(Path(record["output"]))

@@ -16,6 +16,7 @@ IDLE = {
     "encode": FIGURES | {"seed"},
     "decode": FIGURES | {"seed"},
     "info": FIGURES | {"seed", "threads", "output", "keep_tree", "tables"},
+    "denoise": {"seed"},
     "factor": FIGURES,
     **dict.fromkeys(("grid", "bounds", "angles", "scaling", "methods"), BATCHES),
 }

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 Algorithm = StrEnum("Algorithm", list(ALGORITHMS))  # type: ignore[misc]
 Sketch = StrEnum("Sketch", list(SKETCHES))  # type: ignore[misc]
+PICTURE_SUFFIXES = (".png", ".tif", ".tiff", ".npy")
 
 
 def rule(text: str) -> Rule:
@@ -50,6 +51,22 @@ def fraction(value: float | None) -> float | None:
     if value is not None and not 0 <= value < 1:
         raise BadParameter(f"{value} is not a number from 0 to below 1, such as 1e-6")
     return value
+
+
+def frame_number(text: str) -> Any:
+    """A number from 1, or `all`."""
+    if (word := str(text).strip().lower()) == "all":
+        return word
+    if not (word.removeprefix("+").isdecimal() and int(word)):
+        raise BadParameter(f"{text} is neither a number from 1 up nor all")
+    return int(word)
+
+
+def require_picture_name(command: str, output: Path | None) -> None:
+    """Refuse a name that asks for a format that is not written."""
+    if output and (suffix := output.suffix.lower()) not in ("", *PICTURE_SUFFIXES):
+        message = f"{command} writes .npy, .png or .tiff, not {suffix}"
+        raise BadParameter(message, param_hint="'--output'")
 
 
 def before_numpy(threads: int | None) -> int | None:
@@ -91,7 +108,20 @@ class Reading(Group):
         bool, Option("--gray", "--grey", help="Use the luma in place of the colours.")
     ] = False
     frame: Annotated[
-        int | None, Option(min=1, metavar="N", help="Which frame or page, counting from 1.")
+        str | None,
+        Option(
+            parser=frame_number,
+            metavar="N|all",
+            help="Which frame or page, counting from 1; or all of them, as a stack.",
+        ),
+    ] = None
+    frame_axis: Annotated[
+        Literal["first", "last"] | None,
+        Option(
+            case_sensitive=False,
+            metavar="first|last",
+            help="Where an array's frames lie. Default: first, but last in a .mat file.",
+        ),
     ] = None
     variable: Annotated[
         str | None, Option(metavar="NAME", help="Which array of a .npz, .mat or HDF5 file.")
@@ -106,19 +136,19 @@ class Reading(Group):
         Option(
             case_sensitive=False,
             metavar="fill|refuse",
-            help="What to do with missing values. Pictures are filled, tables and arrays refused.",
+            help="What to do with missing values. Images are filled, tables and arrays refused.",
         ),
     ] = None
     max_pixels: MaxPixels = MAX_PIXELS
 
-    def open(self, path: Path, *, gray: bool = False) -> "Source":
-        """The input; `gray` is for commands that always take the luma."""
+    def open(self, path: Path, *, gray: bool = False, stacks: bool = True) -> "Source":
+        """The input. Some commands always take the luma, and some no stacks."""
         from rsvdcli.files.formats import open_input
         from rsvdcli.files.source import Selection
         from rsvdcli.lowrank.completion import row_model
 
         changed: dict[str, Any] = {"gray": gray or self.gray, "max_pixels": int(self.max_pixels)}
-        return open_input(path, Selection(**vars(self) | changed, fit=row_model))
+        return open_input(path, Selection(**vars(self) | changed, fit=row_model, stacks=stacks))
 
 
 @dataclass(frozen=True)
@@ -219,7 +249,8 @@ class Showing(Group):
         Option(
             "--output",
             "-o",
-            help="Output folder; for encode, decode and factor also a file. - is standard output.",
+            help="Output folder; for encode, decode, denoise and factor also a file. "
+            "- is standard output.",
         ),
     ] = Path("rsvd-out")
     plot_format: Annotated[

@@ -18,17 +18,15 @@ def spectrum(
     """
     from rsvdcli.cli.batch import Report, run
     from rsvdcli.files.outputs import Outputs
+    from rsvdcli.jobs.methods import rule_for
     from rsvdcli.jobs.spectrum import analyse_spectrum
     from rsvdcli.report.spectrum import report
 
     chosen = rule(rank)
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
-        return report(
-            name,
-            analyse_spectrum(reading.open(path).picture().matrix, chosen, gamma),
-            outputs,
-            showing.plots,
-        )
+        picture = reading.open(path).picture()
+        result = analyse_spectrum(picture.matrix, rule_for(picture, chosen), gamma)
+        return report(name, result, outputs, showing.plots, picture.frames)
 
     run("spectrum", [source], job, showing)

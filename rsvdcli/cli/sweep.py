@@ -52,7 +52,7 @@ def sweep(
     rules, methods = list(dict.fromkeys([rule(rank), *others])), solving.methods(showing.seed)
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
-        picture = reading.open(path, gray=True).picture()
+        picture = reading.open(path, gray=True, stacks=False).picture()
         with progress("Sweeping", hidden=showing.quiet) as advance:
 
             def on_step(index: int, size: int, pictures: dict[str, Picture], done: float) -> None:

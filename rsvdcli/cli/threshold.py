@@ -42,11 +42,8 @@ def threshold(
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
         picture = reading.open(path).picture() if shape is None else None
-        A = picture.matrix if picture else None
-        size = parse_shape(shape or "") if A is None else A.shape
-        result = compare_rules(size, A, extra, gamma)
-        grey_levels = picture is not None and picture.is_integer
-        return report(name, result, outputs, showing.plots, grey_levels=grey_levels)
+        size = picture.matrix.shape if picture else parse_shape(shape or "")
+        return report(name, compare_rules(size, picture, extra, gamma), outputs, showing.plots)
 
     run(
         "threshold", ["Shape only" if source is None else source], job, showing, reads=shape is None

@@ -5,16 +5,9 @@ import numpy as np
 from rsvdcli.codec.basis import singular_basis
 from rsvdcli.codec.lapped import cosines, patch_count, to_scores
 from rsvdcli.codec.patches import Patches, colour_axes, strips
-from rsvdcli.codec.scores import around
+from rsvdcli.codec.rounding import quantize, shifts_of
 from rsvdcli.operators.arrays import Array
 from rsvdcli.parallel import thread_map
-
-# In steps: a score is dropped below DEAD_ZONE + LONELY_ZONE·CROWD^(its neighbours that are not).
-# On Kodak photographs the values tried around these gave the same PSNR, or up to 0.03 dB less.
-DEAD_ZONE, LONELY_ZONE, CROWD, ROUNDING = 0.56, 0.3, 0.6, 0.45
-LEAST = (DEAD_ZONE + LONELY_ZONE * CROWD ** np.arange(9)).astype(np.float32)
-# Without this, equal patches would all change at one step, and a target could fall in that jump.
-JITTER = np.linspace(0, 0.02, 251, dtype=np.float32)
 
 
 class Analysis:
@@ -53,9 +46,8 @@ class Analysis:
             for own, _ in self.strips
             for scores, levels in zip(self.fine, fine, strict=True)
         ]
-        errors, counts = np.sum(thread_map(lambda p: quantize(p[0], p[1], step), parts), axis=0)
-        one, more = np.rint(256 * errors / np.maximum(counts, 1)).clip(-128, 127)
-        return Patches(self.colour, self.detail, step, (int(one), int(more)), coarse, fine)
+        shifts = shifts_of(thread_map(lambda part: quantize(part[0], part[1], step), parts))
+        return Patches(self.colour, self.detail, step, shifts, coarse, fine)
 
 
 def colour_changes(pixels: Array) -> Array:
@@ -63,19 +55,3 @@ def colour_changes(pixels: Array) -> Array:
     grid = pixels[::4, ::4].astype(np.float32)
     steps = (np.diff(grid, axis=axis, append=grid.take([-1], axis)) for axis in (0, 1))
     return np.vstack([step.reshape(-1, pixels.shape[2]) for step in steps])
-
-
-def quantize(scores: Array, levels: Array, step: float) -> Array:
-    """Fill `levels`. Returns the summed errors and the counts of magnitudes 1 and above 1."""
-    large = np.abs(scores) > DEAD_ZONE * step
-    at = np.flatnonzero(large)
-    signed = scores[large] / np.float32(step)
-    sizes = np.abs(signed)
-    # A small score among zeros costs more bits than its error is worth.
-    places = large.view(np.uint8).reshape(8, 8, *large.shape[1:])
-    crowds = around(places) + around(places.T).T
-    jittered = sizes + JITTER.take(at % len(JITTER))
-    rounded = np.floor(jittered + ROUNDING) * (jittered > LEAST.take(crowds.take(at)))
-    levels[large] = np.copysign(rounded, signed)
-    kinds = rounded == 1, rounded > 1
-    return np.array([((sizes - rounded) @ kind, np.count_nonzero(kind)) for kind in kinds]).T

@@ -1,23 +1,39 @@
-"""Encode and decode pictures."""
+"""Encode and decode pictures and stacks."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsvdcli.codec.container import MATRIX, MAX_SIDE, Container
+from rsvdcli.codec.arrays import Form, encoder_for, matrix_of, original_of, read_array, with_factors
+from rsvdcli.codec.container import MATRIX, MAX_SIDE, TYPES, Container
 from rsvdcli.codec.lossless import Extras, read_extras, write_extras
 from rsvdcli.codec.matrix import read_matrix, write_matrix
 from rsvdcli.codec.patches import read_patches, render_patches
+from rsvdcli.codec.samples import Original
 from rsvdcli.codec.targets import meet_psnr, meet_size
+from rsvdcli.frames import split_array
 from rsvdcli.lowrank.exact import tsvd
-from rsvdcli.lowrank.quality import is_image_type, measure
+from rsvdcli.lowrank.factors import Factors
+from rsvdcli.lowrank.noise import noise_level
+from rsvdcli.lowrank.quality import is_image_type, measure, range_of
 from rsvdcli.memory import MAX_PIXELS, require_memory
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.checks import refuse_masked
+from rsvdcli.parallel import own_threads
 
 DEFAULT_PSNR = 38.0
-ENCODING_BYTES, DECODING_BYTES = 16, 8  # for each sample, at the peak
-PILLOW_MODES = ("L", "LA", "RGB", "RGBA", "I;16", "I;16B", "I;16L")
+# For each sample at the peak, by the version of the format.
+ENCODING_BYTES, DECODING_BYTES = {1: 16, 2: 48}, {1: 8, 2: 24}
+RMSE_ROOM = 1e-3  # dB, for the round-off of another decoder
+PLAIN = Form()
+
+
+class Coded(NamedTuple):
+    """A file, and the noise level if that was its target."""
+
+    data: bytes
+    noise_level: float | None = None
 
 
 def encode(
@@ -27,89 +43,164 @@ def encode(
     bpp: float | None = None,
     size: int | None = None,
     rank: int | None = None,
+    rmse: float | None = None,
+    max_abs_error: float | None = None,
+    stack: bool = False,
     icc_profile: bytes | None = None,
 ) -> bytes:
-    """The `.rsvd` file of H×W or H×W×3 pixels, uint8 or uint16, for one target (38 dB if none).
+    """The `.rsvd` file of H×W or H×W×3 real values, or with `stack` of frames on a first axis.
 
+    Give one target. With none a picture gets 38 dB, and a stack an RMSE of its noise level.
     `size` is in bytes; it and `bpp` count the whole file. `rank` stores a whole-matrix truncation.
-    A second or fourth channel is alpha. It and the profile are kept without loss.
+    NaN is missing. A second or fourth channel is alpha. It and the profile are kept without loss.
     """
-    if (mode := getattr(pixels, "mode", "L")) not in PILLOW_MODES:
-        raise ValueError(f'convert an image of mode {mode} first, as with .convert("RGB")')
     refuse_masked(pixels)
-    pixels, alpha = np.asarray(pixels), None
-    if pixels.ndim == 3 and pixels.shape[2] in (2, 4):
-        pixels, alpha = pixels[..., :-1], pixels[..., -1]
+    pixels, alpha, frames = split_array(pixels, stack)
+    gaps = np.isnan(pixels) if pixels.dtype.kind == "f" else None
+    form = Form(frames, gaps if gaps is not None and gaps.any() else None)
+    targets = {"psnr": psnr, "bpp": bpp, "size": size, "rank": rank, "rmse": rmse}
     extras = Extras(alpha, icc_profile)
-    return encode_parts(pixels, extras, psnr=psnr, bpp=bpp, size=size, rank=rank)
+    return code(pixels, extras, form, **targets, max_abs_error=max_abs_error).data
 
 
 def encode_parts(pixels: Array, extras: Extras, **targets: float | None) -> bytes:
-    """`encode`, with alpha apart from the pixels."""
+    """`encode` for a picture, with alpha apart from the pixels."""
+    return code(pixels, extras, PLAIN, **targets).data
+
+
+def code(pixels: Array, extras: Extras, form: Form, **targets: float | None) -> Coded:
+    """In version 1 if that can hold it."""
     given = {name: value for name, value in targets.items() if value is not None}
     if len(given) > 1:
         raise ValueError(f"give one target, not {' and '.join(given)}")
-    name, value = given.popitem() if given else ("psnr", DEFAULT_PSNR)
-    if not 0 < value < math.inf:
+    name, value = given.popitem() if given else ("noise" if form.frames else "psnr", DEFAULT_PSNR)
+    if not (0 < value < math.inf or (name, value) == ("max_abs_error", 0)):
         raise ValueError(f"{name} must be a positive number, not {value}")
-    file = container_for(pixels.shape, pixels.dtype, extras)
-    pixels = pixels.astype(file.dtype, copy=False).reshape(file.shape)
-    if name == "rank":
-        factors = tsvd(A := pixels.reshape(file.height, -1), value)  # type: ignore[arg-type]
-        return write_matrix(file, factors, measure(A, factors).psnr, A)
-    require_memory(ENCODING_BYTES * padded_samples(file), "encoding", "use a smaller picture")
-    if name == "psnr":
-        return meet_psnr(file, pixels, value)
-    size = value if name == "size" else value * file.width * file.height / 8
-    return meet_size(file, pixels, int(min(size, 1e18)))
+    file = container_for(pixels.shape, pixels.dtype, extras, stack=bool(form.frames))
+    pixels = pixels.astype(file.dtype, copy=False).reshape(*file.sides, file.channels)
+    version = 1 if fits_version_1(file, form) and name != "max_abs_error" else 2
+    if name != "rank" or version > 1:
+        needed = ENCODING_BYTES[version] * padded_samples(file)
+        require_memory(needed, "encoding", "use a smaller input")
+    if name in ("bpp", "size"):
+        name, value = "size", int(min(value * file.pixels / 8 if name == "bpp" else value, 1e18))
+    with own_threads():
+        if version == 1:
+            return Coded(in_version_1(file, pixels, name, value))
+        original = original_of(file, pixels, form)
+        if name == "noise":
+            noise = noise_level(original.planes, original.gaps)
+            return Coded(in_version_2(original, "rmse", noise).to_bytes(), noise)
+        return Coded(in_version_2(original, name, value).to_bytes())
 
 
-def container_for(shape: tuple[int, ...], dtype: np.dtype[np.generic], extras: Extras) -> Container:
-    """All of the file but its layout, if the format can hold such pixels."""
+def fits_version_1(file: Container, form: Form) -> bool:
+    """One whole picture of 8 or 16 bits."""
+    return is_image_type(file.dtype) and not (file.frames or form.inverted) and form.gaps is None
+
+
+def in_version_1(file: Container, pixels: Array, target: str, value: Any) -> bytes:
+    """The file for one target."""
+    if target == "rank":
+        factors = tsvd(A := pixels.reshape(file.height, -1), value)
+        return write_matrix(file, factors, measure(A, factors).rmse, A).to_bytes()
+    if target == "rmse":
+        decibels = 20 * (math.log10(file.peak) - math.log10(min(value, file.peak)))
+        return meet_psnr(file, pixels, decibels + RMSE_ROOM, quiet=True)
+    return (meet_psnr if target == "psnr" else meet_size)(file, pixels, value)
+
+
+def in_version_2(original: Original, target: str, value: Any) -> Container:
+    """The file for one target."""
+    if target == "rank":
+        return with_factors(original, tsvd(matrix_of(original)[0], value))
+    file, encoder = original.file, encoder_for(original)
+    if target == "psnr":
+        levels = is_image_type(file.dtype) and not file.frames
+        peak = file.peak if levels else range_of(*file.limits or (0, 0))
+        return encoder.meet_rmse(peak * 10 ** (-value / 20))
+    if target == "size":
+        return encoder.meet_size(value)
+    return encoder.meet_rmse(value) if target == "rmse" else encoder.meet_bound(value)
+
+
+def code_factors(pixels: Array, extras: Extras, form: Form, factors: Factors, rmse: float) -> bytes:
+    """The file for ready factors of the pixels' matrix, which leave this RMSE."""
+    file = container_for(pixels.shape, pixels.dtype, extras, stack=bool(form.frames))
+    if fits_version_1(file, form):
+        return write_matrix(file, factors, rmse, pixels.reshape(file.height, -1)).to_bytes()
+    require_memory(ENCODING_BYTES[2] * padded_samples(file), "encoding", "use a smaller input")
+    return with_factors(original_of(file, pixels, form), factors).to_bytes()
+
+
+def container_for(
+    shape: tuple[int, ...], dtype: np.dtype[np.generic], extras: Extras, *, stack: bool = False
+) -> Container:
+    """All of a file but its layout and limits, if the format can hold such pixels."""
     require_storable(dtype)
-    if len(shape) < 2 or 0 in shape or shape[2:] not in ((), (1,), (3,)):
+    each, dtype = shape[stack:], dtype.newbyteorder("=")
+    if len(each) < 2 or 0 in shape or each[2:] not in ((), (1,), (3,)):
         raise ValueError(f"an array of shape {shape} is not a picture")
-    channels, sections = math.prod(shape[2:]), write_extras(extras)
-    return Container(shape[0], shape[1], channels, 8 * dtype.itemsize, sections)
+    if extras.alpha is not None:
+        extras = extras._replace(alpha=extras.alpha.astype(dtype, copy=False))
+    sections = write_extras(extras)
+    return Container(each[0], each[1], math.prod(each[2:]), dtype, sections, shape[0] * stack)
 
 
 def can_store(height: int, width: int, dtype: np.dtype[np.generic]) -> bool:
-    """Whether the format holds such a picture."""
+    """Whether version 1 holds such a picture."""
     return is_image_type(dtype) and max(height, width) <= MAX_SIDE
 
 
 def require_storable(dtype: np.dtype[np.generic]) -> None:
-    """Refuse values other than 8- and 16-bit levels."""
-    if not is_image_type(dtype):
+    """Refuse values other than real numbers of up to 64 bits."""
+    if dtype.newbyteorder("=") not in TYPES.values():
         raise ValueError(
-            f".rsvd holds 8- and 16-bit pictures, not {dtype} values; "
+            f".rsvd holds real numbers of up to 64 bits, not {dtype} values; "
             "convert them, or save their factors with `rsvd factor`"
         )
 
 
 def decode(data: bytes, *, max_pixels: int = MAX_PIXELS) -> Array:
-    """The pixels of a file: H×W or H×W×3, with any alpha as one more channel.
+    """The pixels of a file: H×W or H×W×3, with any alpha as one more channel; or its stack.
 
     A damaged or newer file raises ValueError, and one too large for memory MemoryError.
     """
-    pixels, extras = decode_parts(data, max_pixels=max_pixels)
-    return pixels if extras.alpha is None else np.dstack([pixels, extras.alpha])
+    pixels, extras, form = decode_all(data, max_pixels)
+    if extras.alpha is not None:
+        pixels = np.concatenate([pixels, extras.alpha[..., None]], axis=-1)
+    return form.frames.joined(pixels) if form.frames else without_one_channel(pixels)
 
 
 def decode_parts(data: bytes, *, max_pixels: int = MAX_PIXELS) -> tuple[Array, Extras]:
-    """The pixels of a file, and its alpha and colour profile."""
+    """The pixels of a file, with any frames first, and its alpha and colour profile."""
+    pixels, extras, _ = decode_all(data, max_pixels)
+    return without_one_channel(pixels), extras
+
+
+def decode_all(data: bytes, max_pixels: int) -> tuple[Array, Extras, Form]:
+    """Undo `code`. The pixels always have an axis of channels."""
     file = Container.parse(bytes(memoryview(data)))
-    if (area := file.width * file.height) > max_pixels:
+    if file.pixels > max_pixels:
         raise ValueError(
-            f"it has {area:,} pixels, and --max-pixels is {max_pixels:,}; raise it to go on"
+            f"it has {file.pixels:,} pixels, and --max-pixels is {max_pixels:,}; raise it to go on"
         )
-    require_memory(DECODING_BYTES * padded_samples(file), "decoding", "free some memory")
+    needed = DECODING_BYTES[file.version] * padded_samples(file)
+    require_memory(needed, "decoding", "free some memory")
     extras = read_extras(file)
+    if file.version > 1:
+        with own_threads():
+            pixels, form = read_array(file)
+        return pixels, extras, form
     whole = MATRIX in file.sections
-    pixels = read_matrix(file) if whole else render_patches(file, read_patches(file))
-    return pixels[..., 0] if file.channels == 1 else pixels, extras
+    return read_matrix(file) if whole else render_patches(file, read_patches(file)), extras, PLAIN
+
+
+def without_one_channel(pixels: Array) -> Array:
+    """Grey pixels have no axis of channels."""
+    return pixels[..., 0] if pixels.shape[-1] == 1 else pixels
 
 
 def padded_samples(file: Container) -> int:
     """An upper bound on the samples in whole patches."""
-    return (file.height + 7) * (file.width + 7) * file.channels
+    return (file.height + 7) * (file.width + 7) * file.planes

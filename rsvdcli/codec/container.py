@@ -1,5 +1,6 @@
 """The header, the sections and the checksum of a file."""
 
+import math
 import struct
 import zlib
 from dataclasses import dataclass, replace
@@ -8,12 +9,25 @@ from typing import Any
 import numpy as np
 
 MAGIC = b"\x89RSVD\r\n\x1a"
-VERSION = 1
-HEADER = struct.Struct("<8s3B3I")  # magic, version, channels, bits, width, height, file size
+VERSION = 2
+# Magic, version, channels, type, width, height, file size. Version 2 goes on with the number of
+# frames, and the least and the greatest sample.
+HEADER = struct.Struct("<8s3B3I")
 SECTION = struct.Struct("<4sI")  # tag, length
 CHECKSUM = struct.Struct("<I")
 MATRIX, PATCHES, ALPHA, PROFILE = b"MTRX", b"PTCH", b"ALPH", b"ICCP"
+STACK, CORRECTIONS, EXACT, GAPS = b"STCK", b"CORR", b"KEPT", b"GAPS"
+SHAPE, RANK, INVERTED = b"SHAP", b"RANK", b"WHIT"
 COLOUR_TAGS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
+COMMON_TAGS = (MATRIX, ALPHA, PROFILE, *COLOUR_TAGS)
+TAGS = {
+    1: (*COMMON_TAGS, PATCHES),
+    2: (*COMMON_TAGS, STACK, CORRECTIONS, EXACT, GAPS, SHAPE, RANK, INVERTED),
+}
+# A type's code is its bits, plus a number for its kind. Version 1 has the first two.
+NAMES = ("u1", "u2", "u4", "u8", "i1", "i2", "i4", "i8", "f2", "f4", "f8", "b1")
+TYPES = {8 * int(name[1]) + "uifb".index(name[0]): np.dtype(name) for name in NAMES}
+MAX_INTEGER = 1 << 53  # samples pass through float64
 # With this, the sums that make a probability table stay within 64 bits.
 MAX_SIDE = 1 << 24
 
@@ -57,13 +71,32 @@ class Container:
     height: int
     width: int
     channels: int
-    bits: int
+    dtype: np.dtype[Any]
     sections: dict[bytes, bytes]
+    frames: int = 0
+    """0 for a single picture."""
+    limits: tuple[float, float] | None = None
+    """The least and the greatest sample. Only version 2 has them."""
 
     @property
-    def dtype(self) -> np.dtype[Any]:
-        """The type of a sample."""
-        return np.dtype(f"u{self.bits // 8}")
+    def version(self) -> int:
+        """The version of the format."""
+        return 1 if self.limits is None else 2
+
+    @property
+    def bits(self) -> int:
+        """Of a sample."""
+        return 8 * self.dtype.itemsize
+
+    @property
+    def pixels(self) -> int:
+        """Of all the frames."""
+        return max(self.frames, 1) * self.height * self.width
+
+    @property
+    def planes(self) -> int:
+        """One for each channel of each frame."""
+        return max(self.frames, 1) * self.channels
 
     @property
     def peak(self) -> int:
@@ -75,19 +108,30 @@ class Container:
         """Rows, columns and channels."""
         return self.height, self.width, self.channels
 
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """Frames if it is a stack, rows and columns."""
+        return (self.frames, self.height, self.width)[not self.frames :]
+
     def with_section(self, tag: bytes, data: bytes) -> "Container":
         """The same file with one more section."""
         return replace(self, sections=self.sections | {tag: data})
 
     def to_bytes(self) -> bytes:
         """The file."""
-        if max(self.height, self.width) > MAX_SIDE:
-            raise ValueError(f".rsvd holds at most {MAX_SIDE:,} pixels a side")
-        size = HEADER.size + CHECKSUM.size
+        if max(self.height, self.width, self.frames) > MAX_SIDE:
+            raise ValueError(f".rsvd holds at most {MAX_SIDE:,} pixels a side, and as many frames")
+        body = b""
+        if self.limits is not None:
+            limits = np.array(self.limits).astype(self.dtype.newbyteorder("<"))
+            body = struct.pack("<I", self.frames) + limits.tobytes()
+        size = HEADER.size + len(body) + CHECKSUM.size
         size += sum(SECTION.size + len(data) for data in self.sections.values())
         if size >> 32:
             raise ValueError("an .rsvd file holds at most 4 GiB; ask for less")
-        data = HEADER.pack(MAGIC, VERSION, self.channels, self.bits, self.width, self.height, size)
+        code = next(code for code, dtype in TYPES.items() if dtype == self.dtype)
+        data = HEADER.pack(MAGIC, self.version, self.channels, code, self.width, self.height, size)
+        data += body
         for tag, section in self.sections.items():
             data += SECTION.pack(tag, len(section)) + section
         return data + CHECKSUM.pack(zlib.crc32(data))
@@ -98,7 +142,7 @@ class Container:
         if not data or not MAGIC.startswith(data[: len(MAGIC)]):
             raise FormatError("not an .rsvd file" if data else "the file is empty")
         require(len(data) >= HEADER.size + CHECKSUM.size, "it is cut short")
-        _, version, channels, bits, width, height, size = HEADER.unpack_from(data)
+        _, version, channels, code, width, height, size = HEADER.unpack_from(data)
         if version > VERSION:
             raise FormatError(
                 f"format version {version} is newer than this program's {VERSION}; upgrade rsvdcli"
@@ -107,14 +151,27 @@ class Container:
         require(len(data) == size, "it is longer than its header says")
         content, checksum = data[: -CHECKSUM.size], data[-CHECKSUM.size :]
         require(checksum == CHECKSUM.pack(zlib.crc32(content)), "the checksum is wrong")
-        require(version == VERSION, "there is no format version 0")
-        require(channels in (1, 3) and bits in (8, 16), "an unknown kind of pixel")
+        require(version, "there is no format version 0")
+        codes = (8, 16) if version == 1 else TYPES
+        require(channels in (1, 3) and code in codes, "an unknown kind of pixel")
         require(0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE, "the size is out of range")
-        cursor, sections = Cursor(content[HEADER.size :]), {}
+        cursor, sections, frames, limits = Cursor(content[HEADER.size :]), {}, 0, None
+        if version > 1:
+            (frames,), limits = cursor.unpack("<I"), read_limits(cursor, TYPES[code])
+            require(frames <= MAX_SIDE, "the size is out of range")
         while cursor.left:
             tag, length = cursor.unpack(SECTION.format)
-            known = tag in (MATRIX, PATCHES, ALPHA, PROFILE, *COLOUR_TAGS)
-            require(known and tag not in sections, "an unknown or repeated section")
+            require(tag in TAGS[version] and tag not in sections, "an unknown or repeated section")
             sections[tag] = cursor.take(length)
-        require((MATRIX in sections) != (PATCHES in sections), "it must hold one layout")
-        return cls(height, width, channels, bits, sections)
+        require(len(sections.keys() & {MATRIX, PATCHES, STACK}) == 1, "it must hold one layout")
+        needs_stack = frames or sections.keys() & {CORRECTIONS, RANK}
+        require(STACK in sections or not needs_stack, "it lacks the stack layout")
+        return cls(height, width, channels, TYPES[code], sections, frames, limits)
+
+
+def read_limits(cursor: Cursor, dtype: np.dtype[Any]) -> tuple[float, float]:
+    """The least and the greatest sample."""
+    low, high = np.frombuffer(cursor.take(2 * dtype.itemsize), dtype.newbyteorder("<")).tolist()
+    most = math.inf if dtype.kind == "f" else MAX_INTEGER + 1
+    require(-most < low <= high < most, "the limits of the samples are out of range")
+    return float(low), float(high)

@@ -25,7 +25,7 @@ SMALL_TOKENS = (np.searchsorted(FLOORS, np.arange(1024), "right") - 1).astype(np
 # Context c expects a mean magnitude from LEVELS[c] / 64 up.
 LEVELS = [0, 1, 2, 4, 7, 11, 16, 23, 32, 45, 64, 90, 128, 180, *(256 << e for e in range(8))]
 CONTEXTS = (np.searchsorted(LEVELS, np.arange(LEVELS[-1] + 1), "right") - 1).astype(np.uint8)
-TOTAL = 1 << 24
+TOTAL, FEW_TOKENS = 1 << 24, 32
 # A table's prior weighs as much as 16 values, and its past as much as 1024.
 PRIOR_MASS, OBSERVATION, MEMORY = 4096, 256, 1 << 18
 # The coder starts from 2³² and a sound stream never falls below it, so running out shows at once.
@@ -54,30 +54,36 @@ class Tables:
         self.priors = np.tile(PRIORS, (sets, 1))
         self.counts = np.zeros_like(self.priors)
 
-    def runs(self, ordered_contexts: Array) -> Iterator[tuple[int, slice, Any]]:
-        """Each context that occurs, its place among the sorted tokens, and its model."""
-        weights = self.counts + self.priors
+    def runs(self, sizes: Array) -> Iterator[tuple[slice, Any]]:
+        """For contexts of these sizes: the place of each among the sorted tokens, and its model."""
+        used = np.flatnonzero(sizes)
+        weights = self.counts[used] + self.priors[used]
         shares = weights * (TOTAL - TOKENS) // weights.sum(axis=1, keepdims=True)
         shares[:, 0] += TOTAL - TOKENS - shares.sum(axis=1)
         # constriction scales shares to TOTAL - TOKENS and adds 1 to each. These have that sum
         # already, so nothing is rounded. The tests hold it to a decoder in plain integers.
-        exact = shares.astype(np.float64)
-        ends = np.searchsorted(ordered_contexts, np.arange(len(exact) + 1, dtype=np.uint8))
-        for context, (start, stop) in enumerate(pairwise(ends.tolist())):
-            if start < stop:
-                # The same bits either way. A lazy model looks from token 0 up, and is up to three
-                # times as quick where that is the usual one.
-                lazy = bool(exact[context, 0] > TOTAL // 2)
-                model = Categorical(exact[context], lazy=lazy, perfect=False)
-                yield context, slice(start, stop), model
+        exact, ends = shares.astype(np.float64), pairwise([0, *sizes[used].cumsum().tolist()])
+        # The same bits either way. A lazy model looks from token 0 up, and is up to three times as
+        # quick where that is the usual one, or where there are too few tokens to pay for a table.
+        lazy = ((shares[:, 0] > TOTAL // 2) | (sizes[used] < FEW_TOKENS)).tolist()
+        for run, row, is_lazy in zip(ends, exact, lazy, strict=True):
+            yield slice(*run), Categorical(row, lazy=is_lazy, perfect=False)
 
-    def learn(self, contexts: Array, tokens: Array, totals: dict[int, int]) -> None:
+    def sorted(self, contexts: Array) -> tuple[Array, Array]:
+        """The order that sorts a pass by context, and the size of each context."""
+        order = contexts.argsort(kind="stable")
+        ends = contexts.searchsorted(np.arange(len(self.counts) + 1, dtype=np.uint8), sorter=order)
+        return order, ends[1:] - ends[:-1]
+
+    def learn(self, contexts: Array, tokens: Array, sizes: Array) -> None:
         """Fade the counts, and add a pass: its tokens above 0, and the size of each context."""
-        held = np.maximum(self.counts.sum(axis=1, keepdims=True), MEMORY)
+        held = self.counts.sum(axis=1, keepdims=True)
+        full = np.flatnonzero(held > MEMORY)
+        self.counts[full] = self.counts[full] * MEMORY // held[full]
         seen = np.bincount(contexts.astype(np.intp) * TOKENS + tokens, minlength=self.counts.size)
         seen = seen.reshape(self.counts.shape)
-        seen[list(totals), 0] = list(totals.values()) - seen[list(totals)].sum(axis=1)
-        self.counts = self.counts * MEMORY // held + OBSERVATION * seen
+        seen[:, 0] = sizes - seen.sum(axis=1)
+        self.counts += OBSERVATION * seen
 
 
 class Writer:
@@ -97,12 +103,10 @@ class Writer:
         used[large] = np.searchsorted(FLOORS, magnitudes[large], "right") - 1
         tokens = np.zeros(len(values), np.uint8)
         tokens[at] = used
-        order, totals = np.argsort(contexts, kind="stable"), {}
+        order, sizes = tables.sorted(contexts)
         tokens = tokens.take(order)
-        for context, run, model in tables.runs(contexts.take(order)):
-            self.runs.append((tokens[run], model))
-            totals[context] = run.stop - run.start
-        tables.learn(contexts.take(at), used, totals)
+        self.runs += [(tokens[run], model) for run, model in tables.runs(sizes)]
+        tables.learn(contexts.take(at), used, sizes)
         self.bits.append((signed < 0).view(np.uint8))
         counts = LOW_BITS.take(used)
         for bit in range(counts.max(initial=0)):
@@ -137,15 +141,13 @@ class Reader:
 
     def code(self, values: Array, contexts: Array, tables: Tables) -> Array:
         """The next pass. `values` is not read; it lets one walk serve both directions."""
-        order, totals = np.argsort(contexts, kind="stable"), {}
-        decoded = np.empty(len(contexts), np.int32)
-        for context, run, model in tables.runs(contexts.take(order)):
-            totals[context] = run.stop - run.start
-            decoded[order[run]] = self.coder.decode(model, totals[context])
+        (order, sizes), decoded = tables.sorted(contexts), np.empty(len(contexts), np.int32)
+        for run, model in tables.runs(sizes):
+            decoded[order[run]] = self.coder.decode(model, run.stop - run.start)
         require(self.coder.num_words() >= 2, "the coded words run out")
         at = np.flatnonzero(decoded != 0)
         used = decoded.take(at)
-        tables.learn(contexts.take(at), used, totals)
+        tables.learn(contexts.take(at), used, sizes)
         signs, magnitudes = 1 - 2 * self.take(len(at)), FLOORS.take(used)
         counts = LOW_BITS.take(used)
         for bit in range(counts.max(initial=0)):

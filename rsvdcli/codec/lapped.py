@@ -1,8 +1,10 @@
 """Planes to 8×8 patches that overlap their neighbours, and back.
 
 A filter across each border between patches sharpens it before the cut. Its inverse smooths the
-border after decoding, which leaves no blocks to see.
+border after decoding, which leaves no blocks to see. Any axes before a plane's own pass through.
 """
+
+from typing import Literal
 
 import numpy as np
 
@@ -11,9 +13,9 @@ from rsvdcli.operators.arrays import Array
 STRETCH = 1.375
 
 
-def cosines(n: int) -> Array:
-    """The orthonormal DCT-II matrix, a basis vector in each row."""
-    k, j = np.ogrid[:n, :n]
+def cosines(n: int, rows: Array | slice = slice(None)) -> Array:
+    """The orthonormal DCT-II matrix, a basis vector in each row, or some rows of it."""
+    k, j = np.arange(n)[rows, None], np.arange(n)
     return np.sqrt(np.where(k, 2, 1) / n) * np.cos(np.pi * k * (2 * j + 1) / (2 * n))
 
 
@@ -26,9 +28,9 @@ def border_filter() -> Array:
     return butterfly @ middle @ butterfly / 2
 
 
-PATCH_COSINES = np.kron(cosines(8), cosines(8)).astype(np.float32)
-BEFORE = border_filter().astype(np.float32)
-AFTER = np.linalg.inv(border_filter()).astype(np.float32)
+EXACT_COSINES = np.kron(cosines(8), cosines(8))
+PATCH_COSINES = EXACT_COSINES.astype(np.float32)
+BEFORE, AFTER = border_filter(), np.linalg.inv(border_filter())
 
 
 def patch_count(length: int) -> int:
@@ -36,32 +38,44 @@ def patch_count(length: int) -> int:
     return -(-length // 8)
 
 
-def filter_borders(plane: Array, matrix: Array) -> None:
+def filter_borders(planes: Array, matrix: Array) -> None:
     """Apply `matrix` across every inner border, in place."""
-    height, width = plane.shape
-    down = plane[4:-4].reshape(-1, 8, width)
+    (*outer, height, width), matrix = planes.shape, matrix.astype(planes.dtype)
+    down = planes[..., 4:-4, :].reshape(*outer, -1, 8, width)
     down[:] = matrix @ down
-    across = plane[:, 4:-4].reshape(height, -1, 8)
+    across = planes[..., 4:-4].reshape(*outer, height, -1, 8)
     across[:] = across @ np.ascontiguousarray(matrix.T)
 
 
-def to_scores(plane: Array) -> Array:
+def padded(planes: Array, mode: Literal["edge", "constant"]) -> Array:
+    """A copy whose last two axes hold whole patches."""
+    sides = [(0, 0)] * (planes.ndim - 2) + [(0, -side % 8) for side in planes.shape[-2:]]
+    return np.ascontiguousarray(np.pad(planes, sides, mode))
+
+
+def cut(planes: Array) -> Array:
+    """For planes of whole patches, a row of 64 samples for each patch."""
+    *outer, _, width = planes.shape
+    return swap_middle(planes.reshape(-1, 8, width // 8, 8)).reshape(*outer, -1, 64)
+
+
+def laid_out(patches: Array, columns: int) -> Array:
+    """Undo `cut`."""
+    planes = swap_middle(patches.reshape(-1, columns, 8, 8))
+    return planes.reshape(*patches.shape[:-2], -1, 8 * columns)
+
+
+def to_scores(planes: Array, vectors: Array = PATCH_COSINES) -> Array:
     """A plane's patches in cosine coordinates, 64×rows×columns. Edges repeat to fill a patch."""
-    height, width = plane.shape
-    rows, columns = patch_count(height), patch_count(width)
-    plane = np.ascontiguousarray(np.pad(plane, ((0, -height % 8), (0, -width % 8)), "edge"))
-    filter_borders(plane, BEFORE)
-    patches = swap_middle(plane.reshape(rows, 8, columns, 8)).reshape(-1, 64)
-    return (PATCH_COSINES @ patches.T).reshape(64, rows, columns)
+    filter_borders(planes := padded(planes, "edge"), BEFORE)
+    return (vectors @ cut(planes).mT).reshape(*planes.shape[:-2], 64, -1, planes.shape[-1] // 8)
 
 
 def from_scores(scores: Array, vectors: Array = PATCH_COSINES) -> Array:
     """The plane, in whole patches, from scores on these 64 vectors of 8×8 samples."""
-    _, rows, columns = scores.shape
-    patches = scores.reshape(64, -1).T @ vectors
-    plane = swap_middle(patches.reshape(rows, columns, 8, 8)).reshape(8 * rows, -1)
-    filter_borders(plane, AFTER)
-    return plane
+    planes = laid_out(scores.reshape(*scores.shape[:-2], -1).mT @ vectors, scores.shape[-1])
+    filter_borders(planes, AFTER)
+    return planes
 
 
 def swap_middle(blocks: Array) -> Array:

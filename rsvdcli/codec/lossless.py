@@ -12,7 +12,7 @@ MAX_PROFILE = 1 << 26
 
 
 class Extras(NamedTuple):
-    """An H×W alpha plane, an ICC profile, and a PNG's gamma and chromaticity chunks."""
+    """Alpha for each pixel, an ICC profile, and a PNG's gamma and chromaticity chunks."""
 
     alpha: Array | None = None
     icc_profile: bytes | None = None
@@ -28,6 +28,7 @@ def write_extras(extras: Extras) -> dict[bytes, bytes]:
             raise ValueError(f"an ICC profile may have {MAX_PROFILE:,} bytes at most")
         sections[PROFILE] = zlib.compress(profile, 9)
     if alpha is not None:
+        alpha = alpha.view(f"u{alpha.itemsize}").reshape(-1, alpha.shape[-1])
         steps = np.diff(alpha, axis=0, prepend=np.zeros_like(alpha[:1]))  # wraps, as the sum does
         sections[ALPHA] = zlib.compress(steps.astype(f"<u{alpha.itemsize}").tobytes())
     return sections
@@ -39,11 +40,11 @@ def read_extras(file: Container) -> Extras:
     if PROFILE in file.sections:
         profile = inflate(file.sections[PROFILE], MAX_PROFILE)
     if ALPHA in file.sections:
-        size = file.height * file.width * file.dtype.itemsize
+        size, bits = file.pixels * file.dtype.itemsize, np.dtype(f"u{file.dtype.itemsize}")
         raw = inflate(file.sections[ALPHA], size)
         require(len(raw) == size, "the alpha plane has the wrong size")
-        steps = np.frombuffer(raw, file.dtype.newbyteorder("<")).reshape(file.height, file.width)
-        alpha = steps.cumsum(axis=0, dtype=file.dtype)
+        steps = np.frombuffer(raw, bits.newbyteorder("<")).reshape(-1, file.width)
+        alpha = steps.cumsum(axis=0, dtype=bits).view(file.dtype).reshape(file.sides)
     return Extras(alpha, profile, tuple(s for s in file.sections.items() if s[0] in COLOUR_TAGS))
 
 

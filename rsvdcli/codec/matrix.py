@@ -9,6 +9,7 @@ from rsvdcli.codec.container import MATRIX, Container, Cursor, require
 from rsvdcli.codec.entropy import Reader, Writer
 from rsvdcli.codec.lapped import cosines
 from rsvdcli.codec.rows import read_rows, write_rows
+from rsvdcli.codec.samples import rounded
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.quality import STRIP_ENTRIES, measure
 from rsvdcli.memory import require_memory
@@ -22,21 +23,27 @@ MAX_LEVEL = 1 << 27
 CHECKED_ENTRIES = 1 << 22
 
 
-def write_matrix(file: Container, factors: Factors, psnr: float, A: Array | None) -> bytes:
-    """The whole file, for factors that give this PSNR. Given A, rows of it check the loss.
+def unit_of(file: Container) -> float:
+    """The value of one level. In version 2 the largest magnitude has 2¹⁶ of them."""
+    return 1.0 if file.limits is None else max(map(abs, file.limits)) / 2**16 or 1.0
+
+
+def write_matrix(file: Container, factors: Factors, rmse: float, A: Array | None) -> Container:
+    """The file for factors that leave this RMSE. Given A, rows of it check the loss.
 
     One step serves UΣ and ΣVᵀ, since an error in either reaches the picture at its own size.
     """
-    (U, s, Vt), (m, n) = factors, (file.height, file.width * file.channels)
-    error = file.peak**2 / 10 ** (psnr / 10)
-    step = math.sqrt(12 * max(NOISE_SHARE * error, LEAST_NOISE) * m * n / (len(s) * (m + n)))
+    (U, s, Vt), (m, n), unit = factors, (file.height, file.width * file.channels), unit_of(file)
+    s, error = s if unit == 1 else s / np.float64(unit), (rmse / unit) ** 2
+    least = 0 if file.dtype.kind == "f" else LEAST_NOISE / unit**2
+    step = math.sqrt(12 * max(NOISE_SHARE * error, least) * m * n / (len(s) * (m + n)))
     finest = max(float(s[0]) / MAX_LEVEL, 1e-4)
     rows = slice(None, None, -(-m * n // CHECKED_ENTRIES))
 
     def sampled_error(factors: Factors) -> float:
         assert A is not None
         sample = factors._replace(U=factors.U[rows])
-        return file.peak**2 / 10 ** (measure(A[rows], sample).psnr / 10)
+        return (measure(A[rows], sample).rmse / unit) ** 2
 
     allowed = math.inf if A is None else sampled_error(factors) + ALLOWED_SHARE * error
     while True:
@@ -50,7 +57,7 @@ def write_matrix(file: Container, factors: Factors, psnr: float, A: Array | None
     write_rows(writer, P)
     write_rows(writer, Q)
     section = struct.pack("<I", len(s)) + weights.tobytes() + writer.finish()
-    return file.with_section(MATRIX, section).to_bytes()
+    return file.with_section(MATRIX, section)
 
 
 def levels(vectors: Array, scales: Array, channels: int) -> Array:
@@ -76,7 +83,9 @@ def restored(file: Container, P: Array, weights: Array, Q: Array) -> Factors:
         np.matmul(planes[rows].astype(dtype).swapaxes(1, 2), axes, out=right[rows])
 
     thread_map(fill, row_slices(right.shape, STRIP_ENTRIES // 4))
-    return Factors(P.T.astype(dtype), weights.astype(dtype), right.reshape(len(P), -1))
+    return Factors(
+        P.T.astype(dtype), weights.astype(dtype) * unit_of(file), right.reshape(len(P), -1)
+    )
 
 
 def stored_rank(file: Container) -> int:
@@ -97,7 +106,9 @@ def read_matrix(file: Container) -> Array:
     P, Q = read_rows(reader, rank, file.height), read_rows(reader, rank * file.channels, file.width)
     reader.finish()
     require(max(P.max(), -P.min(), Q.max(), -Q.min()) < 1 << 29, "a factor is out of range")
-    factors, out = restored(file, P, weights, Q), np.empty(shape, file.dtype)
-    for rows in row_slices(shape):
-        out[rows] = np.rint(factors.matrix(rows)).clip(0, file.peak)
+    out = np.empty(shape, file.dtype)
+    with np.errstate(over="ignore", invalid="ignore"):  # only in a damaged file
+        factors = restored(file, P, weights, Q)
+        for rows in row_slices(shape):
+            out[rows] = rounded(file, factors.matrix(rows))
     return out.reshape(file.shape)

@@ -1,6 +1,7 @@
 """The patch layout: what it stores, its bytes, and the pixels that it stands for."""
 
 import struct
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from rsvdcli.codec.basis import Basis, read_basis, write_basis
 from rsvdcli.codec.container import PATCHES, Container, Cursor, require
 from rsvdcli.codec.entropy import Reader, Writer
 from rsvdcli.codec.lapped import PATCH_COSINES, cosines, from_scores, patch_count
+from rsvdcli.codec.rounding import dequantize
 from rsvdcli.codec.rows import read_rows, write_rows
 from rsvdcli.codec.scores import code_scores, score_tables
 from rsvdcli.operators.arrays import Array
@@ -80,15 +82,7 @@ def colour_axes(colour: Basis) -> Array:
 
 def render_patches(file: Container, patches: Patches) -> Array:
     """The H×W×C pixels."""
-    one, more = (shift / 256 for shift in patches.shifts)
-    shifts = np.array([0, one, more, -more, -one], np.float32)  # by level, from -2 to 2
-
-    def restored(levels: Array) -> Array:
-        values = np.zeros(levels.shape, np.float32)
-        found = levels[at := levels != 0]
-        values[at] = (found + shifts[found.clip(-2, 2)]) * patches.step
-        return values
-
+    restored = partial(dequantize, step=patches.step, shifts=patches.shifts, dtype=np.float32)
     rows, columns = patches.fine.shape[2:]
     means = [from_scores(restored(levels))[:rows, :columns] for levels in patches.coarse]
     vectors = [

@@ -4,7 +4,7 @@ import logging
 import re
 import warnings
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,8 +12,11 @@ from pkgutil import resolve_name
 from typing import NamedTuple
 
 from rsvdcli.files.matrices.delimited import encoding_of
-from rsvdcli.files.source import Selection, Source, decoding
+from rsvdcli.files.picture import Picture
+from rsvdcli.files.source import Selection, Source, decoded_whole, decoding
 from rsvdcli.files.spool import PACKERS, Spool, is_pipe, open_bytes
+from rsvdcli.files.stacks import as_stack, joined
+from rsvdcli.frames import Frames
 from rsvdcli.notices import warn
 
 HEAD_BYTES = 512
@@ -109,10 +112,34 @@ def open_input(path: Path, selection: Selection) -> Source:
                 spools.append(Spool(file, path.stem, selection.max_pixels, look))
             path = spools[-1].path
         source = opened(path, selection)
+        if selection.frame == "all" and source.frames > 1:
+            source = all_frames(source)
+    if source.stack and not selection.stacks:
+        count = source.stack.count
+        raise ValueError(
+            f"this command takes one picture, not {count} frames; pick one by --frame N"
+        )
     selection.index(source.frames + source.previews)
     if selection.frame is None and source.frames > 1:
-        warn(f"the file has {source.frames} frames; using the first (--frame 2 picks the second)")
+        ways = (
+            "--frame 2 picks the second" + ", --frame all takes them as a stack" * selection.stacks
+        )
+        warn(f"the file has {source.frames} frames; using the first ({ways})")
     return replace(source, size=size and size // source.frames, spools=tuple(spools))
+
+
+def all_frames(source: Source) -> Source:
+    """The stack of a file whose format gives one frame at a time."""
+
+    def reopened() -> Iterator[Picture]:
+        for number in range(1, source.frames + 1):
+            yield opened(source.path, replace(source.selection, frame=number)).whole()
+
+    def whole() -> Picture:  # a palette makes colours even of a grey animation
+        return joined((source.each or reopened)()).without_equal_channels()
+
+    frames = Frames.stacked(source.frames, *source.shape)
+    return as_stack(replace(source, whole=whole, blocks=decoded_whole), frames)
 
 
 def head_of(path: Path) -> bytes:

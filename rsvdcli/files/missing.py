@@ -20,6 +20,7 @@ Fit = Callable[[NDArray[Any], NDArray[Any]], Model]
 
 # The model is fitted to evenly spaced rows: this many entries, or this many rows if that is more.
 SAMPLE_ENTRIES, SAMPLE_ROWS = 1 << 20, 64
+FITTING_BYTES = 80  # for each of those entries
 
 
 def gaps_in(pixels: NDArray[Any], marker: float | None) -> NDArray[np.bool_]:
@@ -58,6 +59,16 @@ def place(found: NDArray[np.bool_], top: int) -> str:
     return f"at row {top + row}, column {column} (counted from 0)"
 
 
+def sample_step(shape: tuple[int, int]) -> int:
+    """The distance between the rows that the model is fitted to."""
+    return math.ceil(shape[0] / max(SAMPLE_ROWS, SAMPLE_ENTRIES // shape[1]))
+
+
+def survey_bytes(shape: tuple[int, int]) -> int:
+    """About the memory that the fit takes."""
+    return FITTING_BYTES * math.ceil(shape[0] / sample_step(shape)) * shape[1]
+
+
 @dataclass(frozen=True)
 class Policy:
     """What to do about gaps: fill them with what `fit` gives, or else refuse with this hint."""
@@ -67,7 +78,7 @@ class Policy:
 
     def survey(self, bands: Iterable[Picture], shape: tuple[int, int]) -> Model | None:
         """Go through all the rows, noted by `with_gaps`. None if nothing is missing."""
-        step = math.ceil(shape[0] / max(SAMPLE_ROWS, SAMPLE_ENTRIES // shape[1]))
+        step = sample_step(shape)
         rows, known, top, pixels, samples = [], [], 0, 0, 0
         for band in bands:
             refuse_infinity(band.pixels, top)

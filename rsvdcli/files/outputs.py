@@ -64,28 +64,36 @@ class Outputs:
     def save_picture(self, picture: Picture, ending: str) -> Path:
         """Write a picture in a format that holds its values. `ending` has no extension.
 
-        What PNG cannot hold goes to a TIFF, whose path is returned, with a PNG preview beside it.
+        What PNG cannot hold goes to a TIFF, whose path is returned, with a PNG preview beside it
+        unless it is a stack.
         """
-        path = self.save_as(picture, self.path(ending + (".png" if picture.fits_png else ".tiff")))
-        if not picture.fits_png:
+        path = self.save_as(picture, self.path(ending + suffix_for(picture)))
+        if not (picture.fits_png or picture.frames):
             self.save_picture(picture.preview(), ending)
         return path
 
     def save_as(self, picture: Picture, path: Path) -> Path:
         """Write one file: PNG, TIFF or `.npy` by its name, and otherwise whichever holds it."""
-        suffix = path.suffix.lower() or (".png" if picture.fits_png else ".tiff")
-        if suffix == ".png" and not picture.fits_png:
-            raise ValueError("PNG cannot hold floats or missing values; name a .tiff or .npy file")
+        suffix = suffix_for(picture, path)
         with self.open(path) as file:
             if suffix == ".png":
                 write_png(picture, file)
             elif suffix == ".npy":
-                np.save(file, picture.samples())
+                np.save(file, picture.array())
             else:
                 from rsvdcli.files.images.tiff import write_tiff
 
                 write_tiff(picture, file)
         return path
+
+
+def suffix_for(picture: Picture, path: Path = Path()) -> str:
+    """The path's own, if that format holds the picture; without one, that of a format that does."""
+    suffix = path.suffix.lower() or (".png" if picture.fits_png else ".tiff")
+    if suffix == ".png" and not picture.fits_png:
+        what = "a stack" if picture.frames else "floats, signed or missing values"
+        raise ValueError(f"PNG cannot hold {what}; name a .tiff or .npy file")
+    return suffix
 
 
 @contextmanager

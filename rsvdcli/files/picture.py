@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rsvdcli.frames import Frames
+
 # Rec. 601 luma in the 16-bit fixed point of Pillow's L mode.
 LUMA = (19595, 38470, 7471)
 STRIP_ROWS = 64
@@ -20,6 +22,8 @@ class Picture:
 
     uint8 and uint16 pixels are written back as PNG, any other type as float TIFF. `alpha` is H×W,
     of the pixels' type. `png_colour` holds a PNG's gamma and chromaticity chunks.
+
+    A stack is one picture too, with a row for each of its `frames`.
     """
 
     pixels: NDArray[Any]
@@ -32,6 +36,9 @@ class Picture:
     """True for each sample that the file lacks, or None. `pixels` holds estimates there."""
     inverted: bool = False
     """Whether low values are shown white."""
+    frames: Frames | None = None
+    stored: np.dtype[Any] | None = None
+    """The file's type, if the pixels are measurements that it holds as whole numbers."""
 
     @classmethod
     def from_channels(cls, values: NDArray[Any], icc_profile: bytes | None = None) -> "Picture":
@@ -40,7 +47,7 @@ class Picture:
             raise ValueError(f"it holds values of type {values.dtype}, not numbers")
         if values.ndim > 3 or (values.ndim == 3 and not 1 <= values.shape[2] <= 4):
             raise ValueError(f"an array of shape {values.shape} is neither a matrix nor a picture")
-        dtype = pixel_type(values.dtype)
+        dtype = values.dtype.newbyteorder("=")
         values = values.reshape((*values.shape, 1, 1, 1)[:3])
         channels = values.shape[2]
         pixels = np.ascontiguousarray(values[..., :3] if channels > 2 else values[..., 0], dtype)
@@ -65,19 +72,49 @@ class Picture:
     @property
     def fits_png(self) -> bool:
         """Whether PNG can hold it."""
-        return self.is_integer and self.missing is None
+        return self.is_integer and self.missing is None and not self.frames
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether black and white are the ends of its type, and not of its values."""
+        return self.is_integer and not self.frames and self.stored is None
+
+    def peak(self) -> float:
+        """The peak of its PSNR: the highest level, or else the range of the values."""
+        if self.has_levels:
+            return float(np.iinfo(self.pixels.dtype).max)
+        known = self.pixels if self.missing is None else self.pixels[~self.missing]
+        low, high = (float(known.min()), float(known.max())) if known.size else (0, 0)
+        return high - low or abs(high)
+
+    def by_frame(self, values: NDArray[Any] | None) -> Any:
+        """The pixels, alpha or gaps as frames × rows × columns, and any channels."""
+        sides = self.frames.size[:2] if self.frames else self.pixels.shape[:2]
+        return None if values is None else values.reshape(-1, *sides, *values.shape[2:])
+
+    def frame(self, index: int) -> "Picture":
+        """A view of one frame."""
+        alpha, missing = (
+            None if a is None else self.by_frame(a)[index] for a in (self.alpha, self.missing)
+        )
+        pixels = self.by_frame(self.pixels)[index]
+        return replace(self, pixels=pixels, alpha=alpha, missing=missing, frames=None)
 
     def samples(self) -> NDArray[Any]:
         """The values as a file holds them: the marker where they are missing, and alpha last."""
         pixels, marker = self.pixels, np.nan if self.marker is None else self.marker
         if self.missing is not None:
             marked = np.array(marker).astype(pixels.dtype)
-            if self.is_integer:  # an approximation must not pass for a gap
+            if pixels.dtype.kind in "iu":  # an approximation must not pass for a gap
                 pixels = np.where(pixels == marked, marked ^ 1, pixels)
             pixels = np.where(self.missing, marked, pixels)
         return (
             pixels if self.alpha is None else np.dstack([pixels, self.alpha.astype(pixels.dtype)])
         )
+
+    def array(self) -> NDArray[Any]:
+        """The `samples`, for a stack in the shape of the array that it came from."""
+        return self.frames.joined(self.samples()) if self.frames else self.samples()
 
     def opacity(self) -> NDArray[Any] | None:
         """Alpha, with missing pixels transparent."""
@@ -92,6 +129,12 @@ class Picture:
         own = partial(np.require, dtype=pixel_type(self.pixels.dtype), requirements="CW")
         alpha = None if self.alpha is None else own(self.alpha)
         return replace(self, pixels=own(self.pixels), alpha=alpha)
+
+    def in_stored_type(self) -> "Picture":
+        """With whole numbers where the file has them."""
+        return (
+            self if self.stored is None else replace(self, pixels=self.pixels.astype(self.stored))
+        )
 
     def with_matrix(self, matrix: NDArray[Any]) -> "Picture":
         """The same picture with other values."""
@@ -121,8 +164,12 @@ class Picture:
             luma[top : top + STRIP_ROWS] = (
                 (total + 0x8000) >> 16 if self.is_integer else total / 65536
             )
+        return replace(self._with_grey(luma), icc_profile=None, stored=None)
+
+    def _with_grey(self, pixels: NDArray[Any]) -> "Picture":
         missing = None if self.missing is None else self.missing.any(axis=2)
-        return replace(self, pixels=luma, icc_profile=None, missing=missing)
+        frames = self.frames and self.frames.with_samples(1 + (self.alpha is not None))
+        return replace(self, pixels=pixels, missing=missing, frames=frames)
 
     def without_equal_channels(self) -> "Picture":
         """A colour picture whose three channels are equal is grey."""
@@ -132,8 +179,7 @@ class Picture:
             strip = self.pixels[top : top + STRIP_ROWS]
             if (strip[..., 1:] != strip[..., :1]).any():
                 return self
-        missing = None if self.missing is None else self.missing.any(axis=2)
-        return replace(self, pixels=np.ascontiguousarray(self.pixels[..., 0]), missing=missing)
+        return self._with_grey(np.ascontiguousarray(self.pixels[..., 0]))
 
     def span(self) -> tuple[float, float]:
         """The values that are drawn as black and as white."""

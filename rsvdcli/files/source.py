@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from rsvdcli.files.missing import Fit, Policy, filled, with_gaps
+from rsvdcli.files.missing import Fit, Policy, filled, refuse_infinity, survey_bytes, with_gaps
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.streams import MAX_STREAMED_ENTRIES, NotStreamable, Stream
+from rsvdcli.frames import Frames
 from rsvdcli.memory import MAX_PIXELS, require_memory
 
 SURVEY_BYTES = 1 << 22
@@ -21,7 +22,7 @@ SURVEY_BYTES = 1 << 22
 class Selection:
     """What is wanted of a file. Frames count from 1; None means the first, with a warning."""
 
-    frame: int | None = None
+    frame: int | Literal["all"] | None = None
     variable: str | None = None
     gray: bool = False
     max_pixels: int = MAX_PIXELS
@@ -31,10 +32,14 @@ class Selection:
     """`fill` or `refuse`. None fills a picture's gaps, and refuses those of a table or array."""
     fit: Fit | None = None
     """What makes a model of the rows, to fill gaps from."""
+    frame_axis: str | None = None
+    """`first` or `last`: where an array's frames lie. None leaves that to its shape and format."""
+    stacks: bool = True
+    """Whether the job takes a stack."""
 
     def index(self, frames: int) -> int:
         """The index from 0 of the frame, in a file that has so many."""
-        if not 1 <= (frame := self.frame or 1) <= frames:
+        if not 1 <= (frame := self.frame if isinstance(self.frame, int) else 1) <= frames:
             raise ValueError(f"there is no frame {frame}: --frame counts from 1 to {frames} here")
         return frame - 1
 
@@ -60,6 +65,10 @@ class Source:
     """The matrix, in a format that holds it sparse."""
     previews: int = 0
     """Pages that `--frame` can pick but that are no frames: masks and reduced copies."""
+    each: Callable[[], Iterator[Picture]] | None = None
+    """All the frames in turn, where that is quicker than opening the file for each."""
+    stack: Frames | None = None
+    """If the source is a stack. Its shape is then frames, the pixels of one, and samples."""
     path: Path = Path()
     size: int | None = None
     """The bytes of the file, or of one frame's share of it."""
@@ -75,7 +84,7 @@ class Source:
 
     @property
     def _policy(self) -> Policy:
-        wish = self.selection.missing or ("fill" if self.is_image else "refuse")
+        wish = self.selection.missing or ("fill" if self.is_image or self.stack else "refuse")
         fit = self.selection.fit if wish == "fill" else None
         return Policy(fit, "--missing fill estimates missing real values")
 
@@ -86,16 +95,31 @@ class Source:
             rows, columns = (*self.shape, 1)[:2]
             admit(rows, columns, each, self.selection.max_pixels)
 
-    def values(self) -> Picture:
-        """Finite values in a type that the solvers take. They may be complex."""
+    def _read(self, convert: Callable[[Picture], Picture]) -> Picture:
         self.admit()
         with decoding():
-            picture = with_gaps(self.whole())
+            picture = with_gaps(convert(self.whole()))
         if picture.icc_profile and picture.icc_profile[16:20] not in (b"RGB ", b"GRAY"):
             picture = replace(picture, icc_profile=None)
-        picture = picture.without_equal_channels()
+        return picture
+
+    def values(self) -> Picture:
+        """Finite values in a type that the solvers take. They may be complex."""
+        picture = self._read(Picture.for_solvers)
+        picture = picture if picture.frames else picture.without_equal_channels()
         picture = picture.gray() if self.selection.gray else picture
+        if picture.missing is None:
+            refuse_infinity(picture.pixels, 0)
+            return picture
         return filled(picture, self._policy.survey([picture], picture.matrix.shape))
+
+    def as_stored(self) -> Picture:
+        """Finite values in the file's own type and channels. Gaps are noted, and hold zeros."""
+        picture = self._read(Picture.in_stored_type)
+        refuse_infinity(picture.pixels, 0)
+        if self.selection.missing == "refuse":
+            Policy(None, "leave out --missing refuse").survey([picture], picture.matrix.shape)
+        return picture.gray() if self.selection.gray else picture
 
     def picture(self) -> Picture:
         """The upright picture."""
@@ -108,7 +132,7 @@ class Source:
         stream = self.blocks()
         if stream.samples > 4 and not self.is_image:
             raise NotStreamable(f"an array of shape {self.shape} is neither a matrix nor an image")
-        if stream.by_columns and self._policy.fit:
+        if stream.by_columns and self._policy.fit and not self.stack:
             raise NotStreamable("gaps in an array in Fortran order cannot be filled in blocks")
         if self.entries > MAX_STREAMED_ENTRIES:
             raise ValueError(
@@ -118,12 +142,21 @@ class Source:
         stream.gray = self.selection.gray
         return stream
 
-    def surveyed(self, stream: Stream) -> Stream:
-        """The stream, after one pass to look for gaps if it could have any that count."""
-        is_float = stream.stored.kind == "f"
-        if stream.marker is not None or (is_float and self._policy.fit):
-            bands = map(stream.unfilled, stream.blocks(SURVEY_BYTES))
-            stream.model = self._policy.survey(bands, stream.matrix_shape)
+    def surveyed(self, stream: Stream, require: Callable[[int], None]) -> Stream:
+        """The stream, after a look for gaps if any could count. `require` checks for room."""
+        blocks, is_float = stream.blocks(SURVEY_BYTES), stream.stored.kind == "f"
+        if stream.marker is None and not (is_float and self._policy.fit):
+            return stream
+        if self.stack:  # a sample of its rows is large, and so is taken only if it is needed
+            if not any(stream.has_gaps(rows) for rows in blocks):
+                return stream
+            if stream.by_columns:
+                raise ValueError(
+                    "it has missing values, which can be filled in blocks only where the file "
+                    "holds one frame after another"
+                )
+            require(survey_bytes(stream.matrix_shape))
+        stream.model = self._policy.survey(map(stream.unfilled, blocks), stream.matrix_shape)
         return stream
 
 

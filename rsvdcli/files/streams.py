@@ -5,13 +5,15 @@ A stream holds a path and no open file, so it can be sent to a Dask worker.
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rsvdcli.files.missing import Model, filled, with_gaps
+from rsvdcli.files.missing import Model, filled, gaps_in, with_gaps
 from rsvdcli.files.picture import Picture, pixel_type
 
 # 40 TB of float32. A header that claims more is taken for damage.
@@ -90,6 +92,11 @@ class Stream(ABC):
         picture = with_gaps(self._as_stored(rows).for_solvers())
         return picture.gray() if self.gray else picture
 
+    def has_gaps(self, rows: slice) -> bool:
+        """Whether a value is missing in these rows of `shape`."""
+        values = self[rows] if self.by_columns else self._as_stored(rows).pixels
+        return bool(gaps_in(values, self.marker).any())
+
     def picture(self, rows: slice) -> Picture:
         """These rows of the picture."""
         if self.model:
@@ -99,7 +106,12 @@ class Stream(ABC):
 
     def whole(self) -> Picture:
         """All of it, so that no route reads the file differently from another."""
-        return self._as_stored(slice(0, self.height)).for_solvers()
+        picture, own = (
+            self._as_stored(slice(0, self.height)),
+            partial(np.require, requirements="CW"),
+        )
+        alpha = None if picture.alpha is None else own(picture.alpha)
+        return replace(picture, pixels=own(picture.pixels), alpha=alpha)
 
     def __getitem__(self, rows: slice, /) -> NDArray[Any]:
         return self.picture(rows).matrix

@@ -10,7 +10,7 @@ from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Source
 from rsvdcli.files.streams import Stream
 from rsvdcli.jobs.encode import store_factors
-from rsvdcli.jobs.methods import Methods, Timed, note_exact_route, reconstruct
+from rsvdcli.jobs.methods import Methods, Timed, note_exact_route, reconstruct, rule_for
 from rsvdcli.jobs.timing import settle, watching_the_load
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.gram import SMALL_SIDE, Reduced
@@ -103,6 +103,10 @@ def compress(
         obstacles += ("--classic needs the whole matrix: leave it out",)
     if "tsvd" in methods.names:
         obstacles += ("the exact TSVD needs the whole matrix: use --method rsvd",)
+    if source.stack:
+        obstacles += ("compress holds a stack whole: `rsvd factor` streams it",)
+        if to and to.suffix.lower() == ".png":
+            raise ValueError("PNG cannot hold a stack; name a .tiff or .npy file")
     demand = Demand(obstacles, 2 + len(methods.names), FIGURE_BYTES * figure)
     if stream := choose_stream(source, demand, solver.resources):
         require_bands(
@@ -124,7 +128,8 @@ def in_memory(
     to: Path | None,
 ) -> Compression:
     """Both methods can run."""
-    picture, rule, outcomes = source.picture(), solver.rule, {}
+    picture, outcomes = source.picture(), {}
+    rule = rule_for(picture, solver.rule)
     methods.warm_up((A := picture.matrix).shape)
     with watching_the_load():
         runs, spectrum, rank_seconds = timed_runs(A, rule, solver.gamma, methods)
@@ -137,7 +142,8 @@ def in_memory(
         outcomes[name] = Outcome(run, made, quality, image)
     stage("Coding the factors")
     first = next(iter(outcomes.values()))
-    stored = None if to else store_factors(picture, first.run.factors, first.quality.psnr)
+    room = solver.resources.room()
+    stored = None if to else store_factors(picture, first.run.factors, first.quality.rmse, room)
     # The figure alone is no reason to make a run of the RSVD wait for a full spectrum.
     values = spectrum.values if figure and ("tsvd" in runs or rule.needs == "spectrum") else None
     return Compression(
@@ -160,7 +166,7 @@ def streamed(
     with outputs.open(image) as file, solver.watcher(passes + 1) as advance:
         quality, original, made = write_in_bands(stream, run.factors, file, advance)
     stored = (
-        None if to else stored_factors(stream, run.factors, quality.psnr, solver.resources.room())
+        None if to else stored_factors(stream, run.factors, quality.rmse, solver.resources.room())
     )
     outcomes = {"rsvd": Outcome(run, made, quality, image)}
     return Compression(

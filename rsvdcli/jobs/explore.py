@@ -82,7 +82,7 @@ def explore(original: Picture, rule: Rule, gamma: float | None, seed: int) -> Ex
     spectrum = Spectrum(matrix.shape, matrix, gamma)
     rank = rule.apply(spectrum)
     with warnings.catch_warnings(action="ignore"):  # about rules that nobody asked for
-        rules = compare_rules(matrix.shape, matrix, [rule], gamma)
+        rules = compare_rules(matrix.shape, picture, [rule], gamma)
 
     stage("Finding the bases")
     A = matrix.astype(np.float64)

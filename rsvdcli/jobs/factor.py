@@ -1,7 +1,7 @@
 """One factorization of one matrix: dense, sparse or streamed."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import SURVEY_BYTES, Source
+from rsvdcli.frames import Frames
+from rsvdcli.jobs.methods import rule_for
 from rsvdcli.lowrank.algorithms import ALGORITHMS, Variant
 from rsvdcli.lowrank.exact import tsvd
 from rsvdcli.lowrank.hermitian import eigh
@@ -44,6 +46,7 @@ class Factorization:
     error_is_estimate: bool
     seconds: float
     passes: int | None
+    frames: Frames | None = None
 
 
 def as_product(kind: str, f: dict[str, Array]) -> tuple[Array, Array]:
@@ -109,9 +112,11 @@ class Task:
         if stream := choose_stream(source, Demand(self.obstacles, self.copies), self.resources):
             with self.solver.operator(stream) as A:
                 bands = map(stream.picture, stream.blocks(SURVEY_BYTES))
-                return self._run(A, bands if stream.model else None)
+                return replace(self._run(A, bands if stream.model else None), frames=source.stack)
         picture = source.values()
-        return self._run(Dense(picture.matrix), None if picture.missing is None else [picture])
+        task = replace(self, rule=rule_for(picture, self.rule))
+        found = task._run(Dense(picture.matrix), None if picture.missing is None else [picture])
+        return replace(found, frames=picture.frames)
 
     def _run(self, A: Operator, with_gaps: Iterable[Picture] | None = None) -> Factorization:
         stage("Choosing the rank")

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from rsvdcli.codec.container import ALPHA, MAGIC, MATRIX, PROFILE, VERSION, Container
-from rsvdcli.codec.matrix import stored_rank
+from rsvdcli.codec.arrays import rank_of
+from rsvdcli.codec.container import ALPHA, GAPS, MAGIC, MATRIX, PATCHES, PROFILE, STACK, Container
 from rsvdcli.files.spool import CHUNK, is_pipe, open_bytes
 from rsvdcli.memory import require_memory
+
+LAYOUTS = {MATRIX: "matrix", PATCHES: "patches", STACK: "stack"}
 
 
 @dataclass(frozen=True)
 class Facts:
-    """What a file's header says. Only a whole-matrix file has a rank."""
+    """What a file's header says. Only a truncation has a rank."""
 
     bytes: int
     bpp: float
@@ -24,6 +26,15 @@ class Facts:
     bits: int
     alpha: bool
     icc_profile: bool
+    dtype: str
+    frames: int | None
+    missing: bool
+    """Whether any value is missing."""
+
+    @property
+    def fits_png(self) -> bool:
+        """Whether PNG holds what it decodes to."""
+        return self.dtype in ("uint8", "uint16") and not (self.frames or self.missing)
 
 
 def read_file(path: Path) -> bytes:
@@ -43,17 +54,20 @@ def read_file(path: Path) -> bytes:
 def describe(data: bytes) -> Facts:
     """Check a file's header and checksum, without decoding its pixels."""
     file = Container.parse(data)
-    whole = MATRIX in file.sections
+    (layout,) = (name for tag, name in LAYOUTS.items() if tag in file.sections)
     return Facts(
         bytes=len(data),
-        bpp=8 * len(data) / (file.width * file.height),
+        bpp=8 * len(data) / file.pixels,
         width=file.width,
         height=file.height,
-        format_version=VERSION,
-        layout="matrix" if whole else "patches",
-        rank=stored_rank(file) if whole else None,
+        format_version=file.version,
+        layout=layout,
+        rank=rank_of(file),
         channels=file.channels,
         bits=file.bits,
         alpha=ALPHA in file.sections,
         icc_profile=PROFILE in file.sections,
+        dtype=file.dtype.name,
+        frames=file.frames or None,
+        missing=GAPS in file.sections,
     )

@@ -1,7 +1,8 @@
 """The two methods under comparison, each timed from the loaded matrix to finished factors."""
 
+import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
@@ -13,10 +14,11 @@ from rsvdcli.lowrank.auto.plan import Route, dense_route
 from rsvdcli.lowrank.exact import tsvd_with_driver
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.gram import prepare_for
-from rsvdcli.lowrank.quality import Quality, measure, written_dtype
+from rsvdcli.lowrank.quality import Quality, measure, peak_value, psnr, written_dtype
 from rsvdcli.lowrank.randomized import run_variant
 from rsvdcli.notices import note
 from rsvdcli.operators.base import MatrixLike
+from rsvdcli.rank.rules import Rule
 
 WARM_SHAPE = (400, 1600)
 
@@ -94,4 +96,13 @@ def reconstruct(picture: Picture, factors: Factors) -> tuple[Picture, Quality]:
     A = picture.matrix
     written = np.empty(A.shape, written_dtype(A.dtype))
     quality = measure(A, factors, written, picture.gaps)
+    if picture.frames:
+        quality = replace(quality, psnr=psnr(quality.rmse, picture.peak()))
     return picture.with_matrix(written), quality
+
+
+def rule_for(picture: Picture, rule: Rule) -> Rule:
+    """A PSNR rule counts from the matrix's own peak, and a stack of levels has a lower one."""
+    if rule.name != "psnr" or not picture.is_integer:
+        return rule
+    return replace(rule, offset=20 * math.log10(peak_value(picture.matrix) / (picture.peak() or 1)))

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from rsvdcli.files.picture import Picture
+from rsvdcli.frames import Frames
+from rsvdcli.jobs.methods import rule_for
 from rsvdcli.notices import stage, warn
 from rsvdcli.operators.arrays import Array
 from rsvdcli.rank import gavish_donoho
@@ -28,19 +31,22 @@ class Thresholds:
     break_even_rank: int
     cuts: dict[str, Cut]
     values: Array | None
+    grey_levels: bool
+    frames: Frames | None
 
 
 def compare_rules(
-    shape: tuple[int, int], A: Array | None, extra: list[Rule], gamma: float | None
+    shape: tuple[int, int], picture: Picture | None, extra: list[Rule], gamma: float | None
 ) -> Thresholds:
-    """One rule of each kind, and the `extra` ones. Without A, those that need no pixels."""
+    """One rule of each kind, and the `extra` ones. Without a picture, those that need no pixels."""
     stage("Applying the rules")
+    A = picture.matrix if picture else None
     S, cuts = Spectrum(shape, A, gamma), {}
     examples = [parse_rule(kind.example) for kind in KINDS.values()]
     fitting = [rule for rule in examples if rule.name != "count" or rule.value <= min(shape)]
     for rule in dict.fromkeys([*fitting, *extra]):
         if A is not None or rule.needs == "shape":
-            rank = rule.apply(S)
+            rank = (rule_for(picture, rule) if picture else rule).apply(S)
             cuts[str(rule)] = Cut(
                 rank, storage_ratio(shape, rank), None if A is None else float(S.errors[rank])
             )
@@ -54,6 +60,5 @@ def compare_rules(
         "tau": S.tau if noise_known else None,
         "gamma": S.noise_level if noise_known else None,
     }
-    return Thresholds(
-        shape, constants, break_even_rank(shape), cuts, None if A is None else S.values
-    )
+    known = (S.values, picture.has_levels, picture.frames) if picture else (None, False, None)
+    return Thresholds(shape, constants, break_even_rank(shape), cuts, *known)

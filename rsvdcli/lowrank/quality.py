@@ -18,10 +18,11 @@ PIECE = STRIP_ENTRIES // 2  # with its three working copies
 
 @dataclass(frozen=True)
 class Quality:
-    """‖A − UΣVᴴ‖_F / ‖A‖_F, and the PSNR in dB of the approximation as it would be written."""
+    """‖A − UΣVᴴ‖_F / ‖A‖_F, and the PSNR in dB and the RMSE of it as it would be written."""
 
     relative_error: float
     psnr: float
+    rmse: float
 
 
 def is_image_type(dtype: DType) -> bool:
@@ -40,7 +41,12 @@ def peak_value(A: Array) -> float:
         return float(np.iinfo(A.dtype).max)
     if A.dtype.kind == "c":
         return float(np.abs(A).max())
-    return float(A.max()) - float(A.min()) or abs(float(A.max()))
+    return range_of(float(A.min()), float(A.max()))
+
+
+def range_of(low: float, high: float) -> float:
+    """The peak of values that are not levels; that of constant ones is their size."""
+    return high - low or abs(high)
 
 
 def psnr(rms_error: float, peak: float) -> float:
@@ -102,7 +108,7 @@ def quality_of(sums: Array, entries: int, scale: float, peak: float) -> Quality:
     """From the `error_sums` of a whole matrix."""
     total, error, written_error = sums
     rms_error = math.sqrt(written_error / entries) / scale
-    return Quality(math.sqrt(error / total) if total else 0.0, psnr(rms_error, peak))
+    return Quality(math.sqrt(error / total) if total else 0.0, psnr(rms_error, peak), rms_error)
 
 
 def measure(

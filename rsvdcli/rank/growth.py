@@ -40,9 +40,9 @@ def grow_to_target(A: Operator, rule: Rule, factor: Callable[[int], Factors]) ->
         )
         errors = tail_errors(s, max(float(outside), 0))
         if isinstance(A, Dense) and rule.name == "psnr":
-            target = error_for_psnr(A.array, rule.value) / norm
+            target = error_for_psnr(A.array, decibels := rule.value + rule.offset) / norm
             guess = smallest_rank(errors, target) or 1
-            found = cut_for_psnr(A.array, rule.value, factors, guess)
+            found = cut_for_psnr(A.array, decibels, factors, guess)
         else:
             target = max(rule.error, 100 * float(np.finfo(np.float64).eps))
             found = smallest_rank(errors, target) or 1

@@ -1,5 +1,6 @@
 """What the commands show of an `.rsvd` file."""
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -13,19 +14,29 @@ from rsvdcli.report.tables import number, short_names, table
 
 
 def report(name: str, facts: Facts, **more: Any) -> tuple[dict[str, Any], RenderableType]:
-    """The JSON record and the table. `more` may hold `output`, `psnr` and `input_bytes`."""
-    pixels = [f"{facts.width}x{facts.height}", f"{facts.bits}-bit"]
+    """The JSON record and the table. `more` may hold `output`, and what `encode` measured."""
+    kind = f"{facts.bits}-bit" if facts.dtype in ("uint8", "uint16") else facts.dtype
+    pixels = [
+        f"{facts.frames} frames of " * bool(facts.frames) + f"{facts.width}x{facts.height}",
+        kind,
+    ]
     pixels += ["grey" if facts.channels == 1 else "colour"]
     pixels += ["alpha"] * facts.alpha + ["ICC profile"] * facts.icc_profile
+    pixels += ["missing values"] * facts.missing
     cells = {
         "Layout": layout_name(facts.layout, facts.rank),
         "Version": str(facts.format_version),
         "Bytes": f"{facts.bytes:,}",
         "Bits/pixel": f"{facts.bpp:.3f}",
     }
+    lines = []
     if "psnr" in more:
         cells |= {"Input bytes": f"{more['input_bytes']:,}", "PSNR (dB)": f"{more['psnr']:.2f}"}
-    view = Group(Text(f"{name}: {', '.join(pixels)}"), table(list(cells), [list(cells.values())]))
+        lines.append(f"RMSE {more['rmse']:.6g}; largest error {more['max_abs_error']:.6g}")
+    if (noise := more.get("noise_level")) is not None:
+        lines.append(f"No target was given, so the stack is kept to its noise level, {noise:.4g}")
+    title = Text(f"{name}: {', '.join(pixels)}")
+    view = Group(title, table(list(cells), [list(cells.values())]), *map(Text, lines))
     return asdict(facts) | more, view
 
 
@@ -37,10 +48,11 @@ def layout_name(layout: str, rank: int | None) -> str:
 def summary(results: list[dict[str, Any]], outputs: Outputs) -> Group:
     """For a batch: a row for each file, and their total. It writes nothing, as `info` must not."""
     names = short_names([r["input"] for r in results])
-    total, pixels = sum(r["bytes"] for r in results), sum(r["width"] * r["height"] for r in results)
+    sides = [[n for n in (r["width"], r["height"], r.get("frames")) if n] for r in results]
+    total, pixels = sum(r["bytes"] for r in results), sum(map(math.prod, sides))
     columns = {
         "Input": [*names, "Total"],
-        "Pixels": [*(f"{r['width']}x{r['height']}" for r in results), ""],
+        "Pixels": [*("x".join(map(str, each)) for each in sides), ""],
         "Layout": [*(layout_name(r["layout"], r["rank"]) for r in results), ""],
         "Bytes": [*(f"{r['bytes']:,}" for r in results), f"{total:,}"],
         "Bits/\npixel": [*(f"{r['bpp']:.3f}" for r in results), f"{8 * total / pixels:.3f}"],
@@ -54,7 +66,10 @@ def summary(results: list[dict[str, Any]], outputs: Outputs) -> Group:
             columns["Rank"] = [*(number(r["rank"], "d") for r in results), ""]
     view = table(list(columns), zip(*columns.values(), strict=True))
     view.rows[-2].end_section = True
-    return Group(view)
+    kept = any(r.get("noise_level") is not None for r in results)
+    return Group(
+        view, *[Text("No target was given, so stacks are kept to their noise level")] * kept
+    )
 
 
 def report_stored(

@@ -7,9 +7,9 @@ from rich.text import Text
 
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.jobs.compress import Compression
+from rsvdcli.report import compress_figure, stack_figure
 from rsvdcli.report.coding import report_stored
-from rsvdcli.report.compress_figure import draw
-from rsvdcli.report.tables import number, save_csv, short_names, table
+from rsvdcli.report.tables import matrix_name, number, save_csv, short_names, stack_record, table
 
 EXACT_ROUTE = "The RSVD took the exact route here: nothing was randomized"
 
@@ -30,18 +30,19 @@ def report(
         for method, o in c.outcomes.items()
     }
     if plot_format:
-        draw(name, c, outputs, plot_format)
+        (stack_figure if c.original.frames else compress_figure).draw(name, c, outputs, plot_format)
     stored, size_lines = report_stored(c.stored, c.input_bytes, outputs)
-    m, n = c.shape
     keys = ("rank", "rank_seconds", "storage_ratio", "break_even_rank", "speed_up")
     record = {
-        "matrix": [m, n],
+        "matrix": list(c.shape),
         "rank_rule": c.rule,
         **{key: getattr(c, key) for key in keys},
         "methods": methods,
         **stored,
+        **stack_record(c.original.frames),
         **({} if c.passes is None else {"streamed": True, "passes": c.passes}),
     }
+    matrix = matrix_name(c.shape, c.original.frames)
     chosen = "" if c.passes else f", chosen in {c.rank_seconds:.3f} s"
     passes = f"Passes over the file: {c.passes} to factor, and 1 to write and measure"
     rows = [
@@ -55,7 +56,7 @@ def report(
         for method, o in c.outcomes.items()
     ]
     return record, Group(
-        Text(f"{name}: {m}x{n} matrix, rank {c.rank} (--rank {c.rule}{chosen})"),
+        Text(f"{name}: {matrix}, rank {c.rank} (--rank {c.rule}{chosen})"),
         table(["Method", "Driver", "Time (s)", "Relative error", "PSNR (dB)"], rows),
         *([Text(f"Speed-up (TSVD time / RSVD time): {c.speed_up:.2f}x")] if c.speed_up else []),
         *([Text(passes)] if c.passes else []),

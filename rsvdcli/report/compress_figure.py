@@ -52,9 +52,7 @@ def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
             if window and key == "original":
                 outline(axes, window, c.original)
         if window:
-            place = "rows {}–{}, columns {}–{}".format(
-                *(end for side in window for end in (side.start + 1, side.stop))
-            )
+            place = place_of(window)
             rows[1].suptitle(f"The largest error, at full resolution: {place}", fontsize=10)
             for axes, key in zip(rows[1].subplots(1, len(crops)), crops, strict=True):
                 draw_picture(axes, crops[key], "", span)
@@ -64,6 +62,12 @@ def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
         if not whole:
             remark = "Streamed input: the error map compares reduced previews, and understates it"
             rows[-1].supxlabel(remark, fontsize=9)
+
+
+def place_of(window: Window) -> str:
+    """In words, counted from 1."""
+    ends = (end for side in window for end in (side.start + 1, side.stop))
+    return "rows {}–{}, columns {}–{}".format(*ends)
 
 
 def outline(axes: "Axes", window: Window, picture: Picture) -> None:
@@ -77,7 +81,7 @@ def outline(axes: "Axes", window: Window, picture: Picture) -> None:
 
 def draw_spectra(axes: "Axes", c: Compression, labels: dict[str, str]) -> None:
     """Each method's values over the full spectrum, where that is known."""
-    ylabel = in_units("Singular value", c.original.is_integer)
+    ylabel = in_units("Singular value", c.original.has_levels)
     for method, o in c.outcomes.items():
         style = METHOD_STYLES[method] | {"linewidth": 2, "label": labels[method]}
         draw_spectrum(axes, o.run.factors.s, ylabel, log=True, **style)

@@ -10,7 +10,7 @@ from rich.text import Text
 from rsvdcli.files.matrices.factors import write_factors
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.jobs.factor import Factorization
-from rsvdcli.report.tables import table
+from rsvdcli.report.tables import matrix_name, stack_record, table
 
 FEW_VALUES = 20
 VALUE_NAMES = {
@@ -32,11 +32,12 @@ def report(
         **{key: getattr(f, key) for key in (*keys, "seconds", "passes")},
         "streamed": f.passes is not None,
         "output": str(path),
+        **stack_record(f.frames),
     }
     rows = [(key, "x".join(map(str, a.shape)), a.dtype) for key, a in f.arrays.items()]
     passes = "" if f.passes is None else f"; passes over the file: {f.passes}"
     return record, Group(
-        Text(f"{name}: {f.shape[0]}x{f.shape[1]} matrix, rank {f.rank} (--rank {f.rank_rule})"),
+        Text(f"{name}: {matrix_name(f.shape, f.frames)}, rank {f.rank} (--rank {f.rank_rule})"),
         table(["Factor", "Shape", "Type"], rows),
         *value_tables(f),
         Text(f"{f.kind} by {f.algorithm} in {f.seconds:.3f} s{passes}"),

@@ -122,6 +122,41 @@ def draw_picture(
     axes.set_axis_off()
 
 
+def frame_span(frame: Picture) -> tuple[float, float]:
+    """Black and white for a frame. Only 8-bit levels are shown as they are."""
+    if frame.pixels.dtype == np.uint8 and frame.pixels.ndim == 3:
+        return frame.span()
+    pixels = frame.pixels if frame.missing is None else frame.pixels[~frame.missing][None]
+    return Picture(pixels.astype(float)).span() if pixels.size else (0, 1)
+
+
+def difference(first: Picture, second: Picture) -> NDArray[Any]:
+    """At no more pixels than are drawn, with NaN in the gaps. Of colours, their mean."""
+    every = (slice(None, None, -(-max(first.pixels.shape[:2]) // DRAWN_PIXELS)),) * 2
+    values = np.subtract(first.pixels[every], second.pixels[every], dtype=float)
+    if first.missing is not None:
+        values[first.missing[every]] = np.nan
+    return np.atleast_3d(values).mean(axis=2)
+
+
+def draw_signed(
+    axes: "Axes",
+    values: NDArray[Any],
+    title: str,
+    label: str | None = None,
+    limit: float | None = None,
+    colours: str = "RdBu_r",
+) -> None:
+    """Values of either sign, on a scale from −`limit` to `limit`. A label asks for a colour bar."""
+    shown = Picture(values).reduced(DRAWN_PIXELS)
+    limit = limit or float(np.percentile(np.abs(np.nan_to_num(shown.pixels)), 99.5)) or 1
+    image = axes.imshow(shown.pixels, colours, vmin=-limit, vmax=limit, aspect=aspect(shown))
+    axes.set_title(title)
+    axes.set_axis_off()
+    if label:
+        axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.04, 1)), label=label, extend="both")
+
+
 def whole_numbers(axis: "Axis") -> None:
     """Ticks for a count, on a linear or a log scale."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter

@@ -6,6 +6,7 @@ from rich.console import Group
 from rich.text import Text
 
 from rsvdcli.files.outputs import Outputs
+from rsvdcli.frames import Frames
 from rsvdcli.jobs.spectrum import Analysis
 from rsvdcli.report.figures import (
     FEW_VALUES,
@@ -15,11 +16,11 @@ from rsvdcli.report.figures import (
     file_name,
     mark_rank,
 )
-from rsvdcli.report.tables import save_csv, table
+from rsvdcli.report.tables import matrix_name, save_csv, stack_record, table
 
 
 def report(
-    name: str, a: Analysis, outputs: Outputs, plot_format: str | None
+    name: str, a: Analysis, outputs: Outputs, plot_format: str | None, frames: Frames | None
 ) -> tuple[dict[str, Any], Group]:
     """Write the whole spectrum, and show all of a short one or a few rows of a long one."""
     r, k = len(a.values), a.rank
@@ -59,8 +60,9 @@ def report(
         "singular_values": a.values,
         "top_share": a.top_shares[k - 1],
         "energy": a.energies[k - 1],
+        **stack_record(frames),
     }
     return record, Group(
-        Text(f"{name}: {a.shape[0]}x{a.shape[1]} matrix, rank {k} (--rank {a.rule})"),
+        Text(f"{name}: {matrix_name(a.shape, frames)}, rank {k} (--rank {a.rule})"),
         table(["Index", "Singular value", "Top share", "Energy"], rows),
     )

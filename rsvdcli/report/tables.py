@@ -14,6 +14,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from rsvdcli.files.outputs import Outputs
+from rsvdcli.frames import Frames
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 LABEL_WIDTH = 8
@@ -62,6 +63,19 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     for row in rows:
         result.add_row(*(Text(str(cell)) for cell in row))
     return result
+
+
+def stack_record(frames: Frames | None) -> dict[str, Any]:
+    """The key that a stack adds to a result."""
+    if frames is None:
+        return {}
+    return {"stack": {"frames": frames.count, "height": frames.size[0], "width": frames.size[1]}}
+
+
+def matrix_name(shape: tuple[int, ...], frames: Frames | None) -> str:
+    """`200x21025 matrix`, and for a stack what its rows are."""
+    rows = frames and f" ({frames.count} frames of {frames.size[1]}x{frames.size[0]})"
+    return f"{shape[0]}x{shape[1]} matrix{rows or ''}"
 
 
 def short_names(names: Sequence[str]) -> list[str]:

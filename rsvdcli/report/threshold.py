@@ -10,18 +10,18 @@ from rich.text import Text
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.jobs.threshold import Thresholds
 from rsvdcli.report.figures import ACCENT, PALETTE, draw_spectrum, figure, file_name, in_units
-from rsvdcli.report.tables import number, table
+from rsvdcli.report.tables import matrix_name, number, stack_record, table
 
 
 def report(
-    name: str, t: Thresholds, outputs: Outputs, plot_format: str | None, *, grey_levels: bool
+    name: str, t: Thresholds, outputs: Outputs, plot_format: str | None
 ) -> tuple[dict[str, Any], Group]:
     """Plot the cuts, where there is a spectrum to cut."""
     if plot_format and t.values is not None:
         title = f"Rank rules on {file_name(name)}, by the exact SVD"
         with figure(outputs, f"-threshold.{plot_format}", title, (8.5, 4.5)) as drawing:
             axes = drawing.subplots()
-            ylabel = in_units("Singular value", grey_levels)
+            ylabel = in_units("Singular value", t.grey_levels)
             draw_spectrum(axes, t.values, ylabel, log=True, linewidth=1)
             ordered = sorted(t.cuts.items(), key=lambda item: item[1].rank)
             for (rule, cut), marker, colour in zip(ordered, cycle("osD^v<>p*h"), cycle(PALETTE)):
@@ -50,8 +50,9 @@ def report(
         **t.constants,
         "break_even_rank": t.break_even_rank,
         "rules": rules,
+        **stack_record(t.frames),
     }, Group(
-        Text(f"{name}: {t.shape[0]}x{t.shape[1]} matrix, break-even rank {t.break_even_rank}"),
+        Text(f"{name}: {matrix_name(t.shape, t.frames)}, break-even rank {t.break_even_rank}"),
         table(["Rule", "Rank", "Relative error", "Storage (numbers, not bytes)"], rows),
         Text(", ".join(f"{key} {number(value, '.6g')}" for key, value in t.constants.items())),
     )

@@ -87,16 +87,16 @@ def require_bands(stream: Stream, rank: int, resources: Resources, extra: int) -
     resources.require(8 * rank * (m + n) + max(bands, extra), "writing the reconstruction", way_out)
 
 
-def stored_factors(stream: Stream, factors: Factors, psnr: float, room: int) -> bytes | None:
+def stored_factors(stream: Stream, factors: Factors, rmse: float, room: int) -> bytes | None:
     """The factors as an `.rsvd` file, where the format holds them and coding them fits."""
     if not can_store(stream.height, stream.width, stream.dtype):
         return None
     if stream.has_alpha or stream.model:
-        note("no .rsvd file is written: it would need the whole alpha plane in memory")
+        note("no .rsvd file is written: it would need the whole alpha plane or mask in memory")
     elif STORING_BYTES * len(factors.s) * sum(stream.matrix_shape) > room:
         note("no .rsvd file is written: coding the factors needs a higher --memory")
     else:
         extras = Extras(icc_profile=None if stream.gray else stream.icc_profile)
         file = container_for((stream.height, stream.width, stream.channels), stream.dtype, extras)
-        return write_matrix(file, factors, psnr, None)
+        return write_matrix(file, factors, rmse, None).to_bytes()
     return None

@@ -1,6 +1,7 @@
 """Decide from its header whether an input is streamed, and in what blocks."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from rsvdcli.files.source import Source
 from rsvdcli.files.streams import (
@@ -113,7 +114,10 @@ def choose_stream(source: Source, demand: Demand, resources: Resources) -> Strea
         resources.require(needed, "working on it whole", way_out)
         return None
     always = resources.scheduler or source.path.is_dir()
-    return source.surveyed(stream) if always or too_many or needed > resources.room() else None
+    if not (always or too_many or needed > resources.room()):
+        return None
+    require = partial(resources.require, task="filling its gaps", way_out="raise --memory")
+    return source.surveyed(stream, require)
 
 
 def thin_bytes(shape: tuple[int, int], itemsize: int, rank: int, variant: Variant) -> int:

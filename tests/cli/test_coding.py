@@ -92,7 +92,7 @@ def test_a_batch_keeps_its_order_and_goes_past_a_bad_file(rsvd):
         ("encode cat.png --bpp 0", 2, "positive"),
         ("encode cat.png nebula.jpg -o x.rsvd", 2, "need a folder"),
         ("encode cat.png --size 100", 1, "the nearest is"),
-        ("encode floats.npy", 1, "8- and 16-bit"),
+        ("encode waves.npy", 1, "not complex"),
         ("decode cat.png", 1, "not an .rsvd file"),
         ("info cat.png", 1, "not an .rsvd file"),
         ("decode a.rsvd -o x.jpg", 2, ".png or .tiff"),
@@ -100,7 +100,7 @@ def test_a_batch_keeps_its_order_and_goes_past_a_bad_file(rsvd):
     ],
 )
 def test_mistakes_name_their_cause_and_write_nothing(rsvd, line, status, cause):
-    np.save("floats.npy", np.eye(9))
+    np.save("waves.npy", 1j * np.eye(9))
     Path("a.rsvd").write_bytes(b"\x89RSVD\r\n\x1a")
     assert cause in rsvd(line, status)[1]
     assert not [*Path().glob("x.*"), *Path().glob("rsvd-out/*")]

@@ -123,11 +123,15 @@ def D(n):
     return np.sqrt(np.where(i > 0, 2, 1) / n) * np.cos(np.pi * i * (2 * j + 1) / (2 * n))
 
 
-def plane(Z):
+def unlapping():
     one, J, (i, j) = np.eye(4), np.eye(4)[::-1], np.indices((4, 4))
     E = np.sqrt(0.5) * np.cos(np.pi * (2 * i + 1) * (2 * j + 1) / 16)
     outer, inner = np.block([[one, J], [J, -one]]), J @ D(4).T @ np.diag([1.375, 1, 1, 1]) @ E @ J
-    undo = np.linalg.inv(outer @ np.block([[one, 0 * J], [0 * J, inner]]) @ outer / 2)
+    return np.linalg.inv(outer @ np.block([[one, 0 * J], [0 * J, inner]]) @ outer / 2)
+
+
+def plane(Z):
+    undo = unlapping()
     X = np.einsum("ui,uvrk,vj->rikj", D(8), Z, D(8), optimize=True).reshape(8 * Z.shape[2], -1)
     for lines in (X, X.T):
         for border in range(8, len(lines), 8):
@@ -163,13 +167,18 @@ def matrix_values(section, H, W, C, bits):
     return np.einsum("i,iy,ijx,jc->yxc", w, P, Q, D(C), optimize=True), stream
 
 
-def decode(data):
-    """The H×W×C values before rounding, and the alpha plane or None."""
-    C, bits, W, H, size = struct.unpack_from("<BBIII", data, 9)
-    at, sections, alpha = 23, {}, None
-    while at < size - 4:
+def sections_of(data, at):
+    sections = {}
+    while at < len(data) - 4:
         tag, length = struct.unpack_from("<4sI", data, at)
         sections[tag], at = data[at + 8 : at + 8 + length], at + 8 + length
+    return sections
+
+
+def decode(data):
+    """The H×W×C values before rounding, and the alpha plane or None."""
+    C, bits, W, H = struct.unpack_from("<BBII", data, 9)
+    sections, alpha = sections_of(data, 23), None
     tag, read = (b"MTRX", matrix_values) if b"MTRX" in sections else (b"PTCH", patch_values)
     values, stream = read(sections[tag], H, W, C, bits)
     assert stream.is_spent()

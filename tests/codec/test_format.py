@@ -13,13 +13,16 @@ from hypothesis import strategies as st
 
 import rsvdcli
 from rsvdcli.codec import entropy
-from rsvdcli.codec.api import decode_parts
+from rsvdcli.codec.api import decode_all, decode_parts
 from rsvdcli.codec.container import ALPHA, Container, Cursor, FormatError
-from tests.codec import reference
+from tests.codec import reference, reference_2
 
 FOLDER = Path(__file__).parent / "golden"
 NAMES = ["matrix-grey16", "matrix-rgba8", "patches-bands", "patches-grey16", "patches-rgba8"]
 GOLDEN = {name: (FOLDER / f"v1-{name}.rsvd").read_bytes() for name in NAMES}
+with np.load(FOLDER / "v2.npz") as archive:
+    ARRAYS = dict(archive)
+GOLDEN |= {name: (FOLDER / f"v2-{name}.rsvd").read_bytes() for name in ARRAYS}
 SMALL = [data for name, data in GOLDEN.items() if "bands" not in name]
 seeded = settings(deadline=None, derandomize=True, database=None, max_examples=300)
 
@@ -54,6 +57,22 @@ def test_a_decoder_written_from_the_specification_agrees(name):
     assert np.array_equal(alpha, extras.alpha)
 
 
+@pytest.mark.parametrize("decode", [rsvdcli.decode, reference_2.decode], ids=["own", "second"])
+@pytest.mark.parametrize("name", ARRAYS)
+def test_golden_arrays_keep_decoding(name, decode):
+    found, expected = decode(GOLDEN[name])[..., :: 97 if "bands" in name else 1], ARRAYS[name]
+    assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+    if found.dtype.kind == "f":
+        np.testing.assert_allclose(found, expected, rtol=np.finfo(found.dtype).eps, atol=1e-9)
+    else:
+        assert np.abs(found.astype(int) - expected).max() <= 1 and np.mean(found != expected) < 1e-3
+
+
+def test_golden_arrays_keep_their_extras():
+    assert decode_parts(GOLDEN["rank-rgba16"])[1].icc_profile == b"a profile of no meaning"
+    assert decode_all(GOLDEN["bound-i16"], 10**6)[2][2:] == (0, True)
+
+
 @settings(seeded, max_examples=40)
 @given(st.integers(0, 2**32), st.integers(1, 29))
 def test_the_coder_writes_what_plain_integers_read(seed, bits):
@@ -85,8 +104,8 @@ def test_every_cut_and_every_altered_byte_is_refused():
 
 
 def test_a_newer_version_asks_for_an_upgrade():
-    with pytest.raises(FormatError, match="version 2 is newer.*upgrade"):
-        rsvdcli.decode(resealed(SMALL[0][:8] + b"\2" + SMALL[0][9:]))
+    with pytest.raises(FormatError, match="version 3 is newer.*upgrade"):
+        rsvdcli.decode(resealed(SMALL[0][:8] + b"\3" + SMALL[0][9:]))
 
 
 @pytest.mark.parametrize("data", SMALL, ids=len)
@@ -118,9 +137,12 @@ def test_alpha_is_not_inflated_past_its_size():
 def is_refused_or_decoded(data):
     """Whether parsing ends in a ValueError, or in a picture of the size in the header."""
     try:
-        pixels = rsvdcli.decode(data, max_pixels=10**6)
+        pixels = rsvdcli.decode(data, max_pixels=10**5)
     except ValueError as error:
         return isinstance(error, FormatError) or "--max-pixels" in str(error)
+    file = Container.parse(data)
+    if file.frames:
+        return pixels.size == file.pixels * (file.channels + (ALPHA in file.sections))
     return pixels.shape[:2] == struct.unpack_from("<II", data, 11)[::-1]
 
 
@@ -131,7 +153,7 @@ edits = st.lists(
 
 
 @pytest.mark.filterwarnings("error")
-@settings(seeded, max_examples=600)
+@settings(seeded, max_examples=1200)
 @given(st.sampled_from(SMALL), edits, st.booleans())
 def test_fuzzed_files_never_crash(original, edits, keep_length):
     data = bytearray(original)
@@ -142,7 +164,7 @@ def test_fuzzed_files_never_crash(original, edits, keep_length):
 
 
 @pytest.mark.filterwarnings("error")
-@seeded
+@settings(seeded, max_examples=600)
 @given(st.sampled_from(SMALL), st.integers(0, 2**32), st.sampled_from([1, 3, 20, 2**28]))
 def test_soundly_coded_nonsense_never_crashes(original, seed, scale):
     """Byte edits rarely get past the entropy coder, so here the decoded values are altered."""

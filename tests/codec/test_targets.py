@@ -2,7 +2,6 @@
 
 import io
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,9 +13,8 @@ import rsvdcli
 from rsvdcli.codec.basis import singular_basis
 from rsvdcli.codec.matrix import CHECKED_ENTRIES
 from rsvdcli.notices import RsvdWarning
+from tests.stacks import CAT, SAMPLES
 
-SAMPLES = Path(__file__).parents[2] / "sample_images"
-CAT = np.asarray(Image.open(SAMPLES / "cat.png"))
 NEBULA = np.asarray(Image.open(SAMPLES / "nebula.jpg"))[:400, :500]
 PICTURES = {
     "cat": CAT,
@@ -147,8 +145,7 @@ def test_alpha_is_lossless_and_counts_in_the_size():
 @pytest.mark.parametrize(
     ("pixels", "target", "cause"),
     [
-        (CAT / 255, {}, "not float64"),
-        (CAT.astype(np.int16), {}, "not int16"),
+        (CAT * 1j, {}, "not complex128"),
         (CAT[0, :, 0], {}, "not a picture"),
         (CAT[:0], {}, "not a picture"),
         (np.zeros((4, 4, 5), np.uint8), {}, "not a picture"),

@@ -15,4 +15,4 @@ def read_matrix(path, **wanted):
 
 def open_stream(path, **wanted):
     source = open_input(path, Selection(fit=row_model, **wanted))
-    return source.surveyed(source.stream())
+    return source.surveyed(source.stream(), lambda needed: None)

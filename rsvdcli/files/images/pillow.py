@@ -1,6 +1,6 @@
 """The image formats that Pillow knows. It reads the pixels too, unless it would lose bits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -34,22 +34,28 @@ def open_source(path: Path, head: bytes, selection: Selection, frames: int = 0) 
         shape = (image.height, image.width, 1 if image.mode.startswith(("1", "L", "I", "F")) else 3)
         index, peak = selection.index(frames), peak_bytes(image, bits)
 
-    def whole() -> Picture:
-        with opened(path) as image:
-            if index and bits <= 8:
-                image.seek(index)
-                admit(image.height, image.width, peak_bytes(image, bits), selection.max_pixels)
-            profile = image.info.get("icc_profile") or None
-            if bits > 8:
-                values = upright(decode_deep(image, path, index, bits), orientation(image, chunks))
-                picture = Picture.from_channels(values, profile)
-            else:
-                image.load()  # turns a TIFF upright, and removes its orientation tag
-                picture = copy_pixels(image, orientation(image, chunks), profile)
+    def pictures(indices: Iterable[int]) -> Iterator[Picture]:
         kept = tuple((kind, chunks[kind]) for kind in PNG_COLOUR_CHUNKS if kind in chunks)
-        return replace(picture, png_colour=kept)
+        with opened(path) as image:
+            for at in indices:
+                if at and bits <= 8:
+                    image.seek(at)
+                    admit(image.height, image.width, peak_bytes(image, bits), selection.max_pixels)
+                profile = image.info.get("icc_profile") or None
+                if bits > 8:
+                    values = upright(decode_deep(image, path, at, bits), orientation(image, chunks))
+                    picture = Picture.from_channels(values, profile)
+                else:
+                    image.load()  # turns a TIFF upright, and removes its orientation tag
+                    picture = copy_pixels(image, orientation(image, chunks), profile)
+                yield replace(picture, png_colour=kept)
 
-    return Source(shape, np.dtype(np.uint16 if bits > 8 else np.uint8), whole, peak, frames)
+    def whole() -> Picture:
+        (picture,) = pictures([index])
+        return picture
+
+    dtype = np.dtype(np.uint16 if bits > 8 else np.uint8)
+    return Source(shape, dtype, whole, peak, frames, each=lambda: pictures(range(frames)))
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """TIFF and BigTIFF. Pillow keeps 8 bits of a colour, so it reads just the rarer 8-bit kinds."""
 
-import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -14,20 +14,23 @@ from tifffile import PHOTOMETRIC
 
 from rsvdcli.files.images import pillow
 from rsvdcli.files.images.layout import full_scale, unpremultiplied, upright
+from rsvdcli.files.images.tiff_stacks import open_stack
 from rsvdcli.files.images.tiff_tiles import (
+    BIGTIFF_BYTES,
     NO_DATA,
     OLD_JPEG,
     ORIENTATION,
     PREMULTIPLIED,
     has_alpha,
+    is_cut_short,
     marker_of,
     marker_tags,
     page_stream,
+    require_tile,
 )
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source, admit
 from rsvdcli.files.streams import NotStreamable, Stream
-from rsvdcli.memory import require_memory
 
 SENSOR = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 MOST_PREVIEWS = 64  # pages that are searched for masks and reduced copies
@@ -59,6 +62,13 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
             if page.aspage().subfiletype & 5
         ]
         previews = previews if len(previews) < count else []
+        if selection.frame == "all":
+            kept = [index for index in range(count) if index not in previews]
+            if stack := open_stack(path, tiff, kept, inner):
+                return stack
+            ones = [replace(selection, frame=i * inner + j + 1) for i in kept for j in range(inner)]
+            each = partial(frames_of, path, head, ones)
+            return replace(open_source(path, head, ones[0]), each=each)
         index, plane = divmod(selection.index(count * inner), inner)
         while selection.frame is None and index in previews:
             index += 1
@@ -68,12 +78,10 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
             "frames": count * inner - len(previews),
             "previews": len(previews),
         }
-        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
-        if max(ends, default=0) > tiff.filehandle.size:
+        if is_cut_short(page):
             admit(*shape[:2], 1, selection.max_pixels)
             raise ValueError("the file is truncated")
-        if page.is_tiled:
-            require_memory(2 * 8 * math.prod(page.chunks), "one tile", "save it with smaller tiles")
+        require_tile(page)
         try:
             stream = page_stream(path, page, index, plane)
         except NotStreamable as error:
@@ -99,6 +107,11 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
 
     peak = (2 + page.imagedepth) * shape[2] * page.dtype.itemsize
     return Source(shape, page.dtype, whole, peak, blocks=blocks, **counts)
+
+
+def frames_of(path: Path, head: bytes, selections: list[Selection]) -> Iterator[Picture]:
+    """Frames of the rarer kinds, each read as it is alone."""
+    return (open_source(path, head, selection).whole() for selection in selections)
 
 
 def is_camera_raw(tiff: tifffile.TiffFile, head: bytes) -> bool:
@@ -156,16 +169,18 @@ def interpret(values: NDArray[Any], page: tifffile.TiffPage) -> Picture:
 
 
 def write_tiff(picture: Picture, file: BinaryIO) -> None:
-    """Write the values as they are, with their alpha and ICC profile."""
-    pixels, alpha, profile = picture.pixels, picture.alpha, picture.icc_profile
-    colour = pixels.ndim == 3
-    tifffile.imwrite(
-        file,
-        picture.samples(),
-        photometric="rgb" if colour else "miniswhite" if picture.inverted else "minisblack",
-        planarconfig="contig" if colour or alpha is not None else None,
-        extrasamples=None if alpha is None else ["unassalpha"],
-        iccprofile=profile if profile and (profile[16:20] == b"RGB ") == colour else None,
-        metadata=None,
-        extratags=None if picture.missing is None else marker_tags(picture.marker),
-    )
+    """Write the values as they are, with their alpha and ICC profile: a page for each frame."""
+    alpha, profile, colour = picture.alpha, picture.icc_profile, picture.pixels.ndim == 3
+    pages = picture.by_frame(picture.samples())
+    with tifffile.TiffWriter(file, bigtiff=pages.nbytes > 1.9 * BIGTIFF_BYTES) as tiff:
+        for page in pages:
+            tiff.write(
+                page,
+                photometric="rgb" if colour else "miniswhite" if picture.inverted else "minisblack",
+                planarconfig="contig" if colour or alpha is not None else None,
+                extrasamples=None if alpha is None else ["unassalpha"],
+                iccprofile=profile if profile and (profile[16:20] == b"RGB ") == colour else None,
+                metadata=None,
+                extratags=None if picture.missing is None else marker_tags(picture.marker),
+                contiguous=page.dtype != bool,
+            )

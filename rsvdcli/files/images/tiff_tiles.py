@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.streams import NotStreamable, RawStream, Stream
+from rsvdcli.memory import require_memory
 from rsvdcli.notices import warn
 from rsvdcli.parallel import thread_count, thread_map
 
@@ -49,9 +50,11 @@ class TiffStream(Stream):
                 self._page = page.decode, page.dataoffsets, page.databytecounts, page.jpegtables
         return self._page
 
-    def read(self, rows: slice) -> NDArray[Any]:
+    def read(self, rows: slice, planes: range | None = None) -> NDArray[Any]:
+        """With `planes`, only these of the bands that a page holds apart."""
         decode, offsets, sizes, tables = self._layout()
-        shape = (rows.stop - rows.start, self.width, self.samples)
+        shape = (rows.stop - rows.start, self.width, len(planes) if planes else self.samples)
+        lowest = planes.start if planes else 0
         with np.errstate(over="ignore"):
             out = (
                 np.full(shape, self.marker, self.stored)
@@ -73,10 +76,10 @@ class TiffStream(Stream):
                         raise ValueError(f"cannot decode TIFF piece {index}: {error}") from None
                     part = segment[0, max(rows.start - y, 0) : rows.stop - y, : self.width - x]
                     top, (height, width, depth) = max(y - rows.start, 0), part.shape
-                    out[top : top + height, x : x + width, plane : plane + depth] = part
+                    out[top : top + height, x : x + width, plane - lowest :][..., :depth] = part
 
         first, last = rows.start // self.step, math.ceil(rows.stop / self.step)
-        for plane in range(self.planes):
+        for plane in planes or range(self.planes):
             start, stop = ((plane * self.down + band) * self.across for band in (first, last))
             thread_map(place, [range(at, min(at + 8, stop)) for at in range(start, stop, 8)])
         return out
@@ -108,12 +111,27 @@ def page_stream(path: Path, page: Any, index: int, skipped: int = 0) -> Stream:
     return stream
 
 
+def is_cut_short(page: Any) -> bool:
+    """Whether its data would lie past the end of the file."""
+    ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+    return bool(max(ends, default=0) > page.parent.filehandle.size)
+
+
+def require_tile(page: Any) -> None:
+    """Refuse tiles that cannot be decoded in the free memory."""
+    if page.is_tiled:
+        require_memory(2 * 8 * math.prod(page.chunks), "one tile", "save it with smaller tiles")
+
+
 def has_alpha(page: Any, colours: int) -> bool:
     """Whether alpha follows the colours. Warns of any further bands, which are left out."""
     extra = page.extrasamples or [STRAIGHT] * (page.samplesperpixel == 4 > colours == 3)
     found = page.samplesperpixel > colours and bool(extra) and extra[0] in (PREMULTIPLIED, STRAIGHT)
     if (samples := page.samplesperpixel) > colours + found:
-        warn(f"a pixel has {samples} samples; those beyond colour and alpha are left out")
+        warn(
+            f"a pixel has {samples} samples; those beyond colour and alpha are left out "
+            "(--frame all takes them as a stack)"
+        )
     return found
 
 
@@ -137,7 +155,7 @@ def marker_of(page: Any) -> float | None:
 def marker_tags(marker: float | None) -> list[Any]:
     """The tag of a picture that has missing values."""
     text = "nan" if marker is None else f"{marker:.17g}"
-    return [(NO_DATA, "s", 0, text, True)]
+    return [(NO_DATA, "s", 0, text, False)]
 
 
 def write_tiled(file: BinaryIO, bands: Iterable[Picture], like: Stream, dtype: Any) -> None:

@@ -1,6 +1,7 @@
 """HDF5, and the MATLAB 7.3 files that are made of it, through h5py."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from rsvdcli.files.matrices.variables import choose
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source, sparse_source
+from rsvdcli.files.stacks import ArrayStack, array_source, frames_in
 from rsvdcli.files.streams import Stream
 from rsvdcli.memory import require_memory
 
@@ -32,13 +34,20 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
             entries = node["ir"].size if "ir" in node else 0
             require_memory(32 * entries + 8 * shape[1], "reading it", "use a larger machine")
             return sparse_source(shape, np.dtype(float), lambda: read_sparse(path, name, shape))
-        dtype, chunks = np.dtype(complex) if node.dtype.names else node.dtype, node.chunks or (1,)
+        dtype, chunks = np.dtype(complex) if node.dtype.names else node.dtype, node.chunks
+    chunks = chunks or (1,) * len(shape)
     require_memory(2 * math.prod(chunks) * dtype.itemsize, "one chunk", "save it in smaller chunks")
 
     def whole() -> Picture:
         values = read(path, name, ())
         return Picture.from_channels(values.T if matlab else values)
 
+    if frames := frames_in(shape, selection, last=matlab):
+        if matlab:
+            return array_source(frames, dtype, lambda at: read(path, name, ()).T[at], selection)
+        reader = partial(read, path.resolve(), name)
+        blocks = partial(ArrayStack, path, frames, dtype, reader, chunks)
+        return array_source(frames, dtype, reader, selection, blocks)
     if matlab:
         return Source(shape, dtype, whole, 2 * dtype.itemsize * math.prod(shape[2:]))
     return Source(shape, dtype, whole, blocks=lambda: Dataset(path, name, shape, dtype, chunks[0]))

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.io import loadmat, whosmat
 
 from rsvdcli.files.matrices.variables import choose
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source
+from rsvdcli.files.stacks import array_source, frames_in
 from rsvdcli.memory import require_memory
 
 NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
@@ -38,14 +40,17 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
             shapes |= {field: value.shape for field, value in fields(name, load(name))}
     name = choose(shapes, selection.variable)
 
-    def whole() -> Picture:
+    def read(at: Any) -> NDArray[Any]:
         if not isinstance(values := load(name), np.ndarray):
             values = values.toarray()
         elif values.dtype.kind in "iu":  # MATLAB stores whole doubles in the smallest integer type
             values = load(name, mat_dtype=True)
-        return Picture.from_channels(values)
+        return values[at]
 
-    return Source(shapes[name], np.dtype(float), whole, peak=16 * math.prod(shapes[name][2:]))
+    shape, dtype = shapes[name], np.dtype(float)
+    if frames := frames_in(shape, selection, last=True):
+        return array_source(frames, dtype, read, selection)
+    return Source(shape, dtype, lambda: Picture.from_channels(read(())), 16 * math.prod(shape[2:]))
 
 
 def fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:

@@ -6,9 +6,11 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
+from numpy.typing import NDArray
 
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source
+from rsvdcli.files.stacks import ArrayStack, array_source, frames_in, mapped
 from rsvdcli.files.streams import RawStream
 
 
@@ -16,8 +18,15 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     """An array of either order."""
     with path.open("rb") as file:
         shape, by_columns, dtype = header(file)
-        blocks = partial(RawStream, path, shape, dtype, file.tell(), by_columns)
-    return Source(shape or (1,), dtype, lambda: load(path.open("rb")), blocks=blocks)
+        offset = file.tell()
+    if not dtype.hasobject and (frames := frames_in(shape, selection)):
+        read = partial(mapped, path.resolve(), shape, dtype, offset, by_columns)
+        stack = partial(ArrayStack, path, frames, dtype, read, fortran=by_columns)
+        return array_source(frames, dtype, read, selection, stack)
+    blocks = partial(RawStream, path, shape, dtype, offset, by_columns)
+    return Source(
+        shape or (1,), dtype, lambda: Picture.from_channels(load(path.open("rb"))), blocks=blocks
+    )
 
 
 def header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -26,10 +35,10 @@ def header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     return (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
 
 
-def load(file: IO[bytes]) -> Picture:
+def load(file: IO[bytes]) -> NDArray[Any]:
     """The array in a `.npy` stream, which is then closed."""
     with file:
         if header(file)[2].hasobject:
             raise ValueError("it holds pickled Python objects, which are never loaded")
         file.seek(0)
-        return Picture.from_channels(npy.read_array(file, allow_pickle=False))
+        return npy.read_array(file, allow_pickle=False)

@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rsvdcli.files.matrices.npy import header, load
 from rsvdcli.files.matrices.variables import choose
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source, sparse_source
+from rsvdcli.files.stacks import array_source, frames_in
 from rsvdcli.memory import require_memory
 
 
@@ -31,11 +33,14 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
         return sparse_source(shape, headers["data"][2], lambda: read_sparse(path))
     name = choose({name: found[0] for name, found in headers.items()}, selection.variable)
 
-    def whole() -> Picture:
+    def read(at: Any) -> NDArray[Any]:
         with zipfile.ZipFile(path) as archive:
-            return load(archive.open(f"{name}.npy"))
+            return np.asarray(load(archive.open(f"{name}.npy"))[at])
 
-    return Source(headers[name][0] or (1,), headers[name][2], whole)
+    shape, _, dtype = headers[name]
+    if frames := frames_in(shape, selection):
+        return array_source(frames, dtype, read, selection)
+    return Source(shape or (1,), dtype, lambda: Picture.from_channels(read(())))
 
 
 def read_sparse(path: Path) -> Any:

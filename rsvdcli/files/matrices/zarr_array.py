@@ -1,6 +1,7 @@
 """Zarr arrays, through the optional zarr."""
 
 import math
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,39 +10,43 @@ from numpy.typing import NDArray
 
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source
+from rsvdcli.files.stacks import ArrayStack, array_source, frames_in
 from rsvdcli.files.streams import Stream
 from rsvdcli.memory import require_memory
 
 
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     """The one array in a folder."""
-    stream = ZarrStream(path)
+    dtype, reader = np.dtype((array := open_zarr(path)).dtype), partial(read, path.resolve())
+    chunk = math.prod(array.chunks) * dtype.itemsize
+    require_memory(2 * chunk, "one chunk", "save it in smaller chunks")
+    if frames := frames_in(array.shape, selection):
+        blocks = partial(ArrayStack, path, frames, dtype, reader, array.chunks)
+        return array_source(frames, dtype, reader, selection, blocks)
+    stream = ZarrStream(path, array)
     shape = (stream.height, stream.width, stream.samples)
-    return Source(
-        shape,
-        stream.stored,
-        lambda: Picture.from_channels(stream.read(slice(None))),
-        blocks=lambda: stream,
-    )
+    return Source(shape, dtype, lambda: Picture.from_channels(reader(())), blocks=lambda: stream)
 
 
 class ZarrStream(Stream):
     """A Zarr array in a folder."""
 
-    def __init__(self, path: Path) -> None:
-        array = open_zarr(path)
+    def __init__(self, path: Path, array: Any) -> None:
         super().__init__(path, array.shape, np.dtype(array.dtype))
-        chunk = math.prod(array.chunks) * self.stored.itemsize
-        require_memory(2 * chunk, "one chunk", "save it in smaller chunks")
         self.step = min(array.chunks[0], self.height)
 
     def read(self, rows: slice) -> NDArray[Any]:
-        try:
-            return open_zarr(self.path)[rows]
-        except MemoryError:
-            raise
-        except Exception as error:  # each codec fails in its own way
-            raise ValueError(f"a Zarr chunk is damaged: {error}") from None
+        return read(self.path, rows)
+
+
+def read(path: Path, at: Any) -> NDArray[Any]:
+    """A part of the array, or with () all of it."""
+    try:
+        return open_zarr(path)[at]
+    except MemoryError:
+        raise
+    except Exception as error:  # each codec fails in its own way
+        raise ValueError(f"a Zarr chunk is damaged: {error}") from None
 
 
 def open_zarr(path: Path) -> Any:

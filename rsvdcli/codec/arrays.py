@@ -1,0 +1,159 @@
+"""Version 2 as a whole: from an array of any real type to a file, and back."""
+
+import math
+import struct
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rsvdcli.codec.container import (
+    ALPHA,
+    INVERTED,
+    MATRIX,
+    MAX_INTEGER,
+    RANK,
+    SHAPE,
+    Container,
+    Cursor,
+    require,
+)
+from rsvdcli.codec.matrix import read_matrix, stored_rank, write_matrix
+from rsvdcli.codec.samples import (
+    Original,
+    as_frames,
+    as_planes,
+    read_gaps,
+    restore_exact,
+    shares_of,
+    write_gaps,
+)
+from rsvdcli.codec.stack.corrections import corrected_planes, read_corrections
+from rsvdcli.codec.stack.layout import read_stack
+from rsvdcli.codec.stack.targets import Encoder
+from rsvdcli.frames import Frames
+from rsvdcli.lowrank.factors import Factors
+from rsvdcli.lowrank.inpainting import inpainted
+from rsvdcli.lowrank.quality import measure
+from rsvdcli.operators.arrays import Array, row_slices
+
+RANK_LOSS = 1.01  # times the truncation's RMSE: 0.09 dB
+FINEST_SHARE = 1e-6  # of the range: a truncation of floats is stored no more exactly
+
+
+class Form(NamedTuple):
+    """What only version 2 holds beside the samples."""
+
+    frames: Frames | None = None
+    """For a stack, how the array that it came from was arranged."""
+    gaps: Array | None = None
+    """True for each missing sample."""
+    marker: float | None = None
+    """What stands in the gaps; None for NaN."""
+    inverted: bool = False
+
+
+def original_of(file: Container, pixels: Array, form: Form) -> Original:
+    """The planes with their gaps filled, and all of their file but its layout."""
+    shape = (-1, *file.shape)
+    planes = as_planes(pixels.reshape(shape))
+    gaps = None if form.gaps is None else as_planes(form.gaps.reshape(shape))
+    known = planes if gaps is None else planes[~gaps]
+    low, high = (known.min().item(), known.max().item()) if known.size else (0, 0)
+    if not math.isfinite(high - low):
+        raise ValueError("the values are infinite, or their range is; .rsvd holds finite ones")
+    if file.dtype.kind != "f" and max(-low, high) > MAX_INTEGER:
+        raise ValueError(".rsvd holds whole numbers up to 2^53; convert these to floats")
+    file = replace(file, limits=(float(low), float(high)))
+    if form.inverted:
+        file = file.with_section(INVERTED, b"")
+    if form.frames and form.frames != usual_frames(file):
+        sides = form.frames.shape
+        file = file.with_section(SHAPE, struct.pack(f"<?{len(sides)}I", form.frames.last, *sides))
+    if gaps is None:
+        return Original(file, planes)
+    marker = math.nan if form.marker is None else form.marker
+    return Original(write_gaps(file, gaps, marker), inpainted(planes, gaps), gaps, marker)
+
+
+def usual_frames(file: Container) -> Frames:
+    """The arrangement that needs no section."""
+    return Frames.stacked(*file.sides, file.channels + (ALPHA in file.sections))
+
+
+def frames_of(file: Container) -> Frames | None:
+    """The arrangement of a stack's array."""
+    if SHAPE not in file.sections:
+        return usual_frames(file) if file.frames else None
+    data = file.sections[SHAPE]
+    require(file.frames and len(data) in (13, 17) and data[0] <= 1, "a bad shape")
+    last, *sides = Cursor(data).unpack(f"<?{len(data) // 4}I")
+    require(all(sides), "a bad shape")
+    frames, usual = Frames(tuple(sides), last), usual_frames(file)
+    require((frames.count, frames.size) == (usual.count, usual.size), "a bad shape")
+    return frames
+
+
+def encoder_for(original: Original, planes: Array | None = None) -> Encoder:
+    """What codes the original, or these planes in its place."""
+    planes = original.planes if planes is None else planes
+    shares = np.empty(planes.shape, np.float32)
+    for some in row_slices(planes.shape, 1 << 17):
+        shares[some] = shares_of(original.file, planes[some])
+    return Encoder(original, shares)
+
+
+def matrix_of(original: Original) -> tuple[Array, Array | None]:
+    """The matrix that a rank refers to, and its gaps. It has a row for each frame of a stack."""
+    file = original.file
+
+    def rows(planes: Array) -> Array:
+        return as_frames(file, planes).reshape(file.frames or file.height, -1)
+
+    return rows(original.planes), None if original.gaps is None else rows(original.gaps)
+
+
+def with_factors(original: Original, factors: Factors) -> Container:
+    """The file that is within 0.1 dB of these factors of `matrix_of`."""
+    file, (A, gaps) = original.file, matrix_of(original)
+    rmse = measure(A, factors, None, gaps).rmse
+    if not file.frames:
+        file = write_matrix(file, factors, rmse, A)
+        return original.keeping(file, read_planes(file)) if original.may_pass_for_gaps else file
+    file = file.with_section(RANK, struct.pack("<I", len(factors.s)))
+    original, (low, high) = replace(original, file=file), file.limits or (0, 0)
+    target = max(RANK_LOSS * rmse, FINEST_SHARE * (high - low) * (file.dtype.kind == "f"))
+    encoder = encoder_for(original, as_planes(factors.matrix().reshape(-1, *file.shape)))
+    return encoder.within_rmse(target, rmse) or encoder_for(original).meet_rmse(target)
+
+
+def rank_of(file: Container) -> int | None:
+    """That of the truncation which a file of either version stands for, if it stands for one."""
+    if RANK not in file.sections:
+        return stored_rank(file) if MATRIX in file.sections else None
+    rank = int.from_bytes(data := file.sections[RANK], "little")
+    require(len(data) == 4 and 1 <= rank <= file.frames, "the rank is out of range")
+    return rank
+
+
+def read_planes(file: Container) -> Array:
+    """The samples, before any gap is marked."""
+    if MATRIX in file.sections:
+        planes = as_planes(read_matrix(file)[None])
+    else:
+        planes = corrected_planes(file, read_stack(file), read_corrections(file))
+    restore_exact(file, planes)
+    return planes
+
+
+def read_array(file: Container) -> tuple[Array, Form]:
+    """The samples in the shape of the file's `sides` and channels, with the marker in the gaps."""
+    require(not file.sections.get(INVERTED), "a flag has content")
+    rank_of(file)
+    frames, (gaps, marker), planes = frames_of(file), read_gaps(file), read_planes(file)
+    shape = (*file.sides, file.channels)
+    if gaps is not None:
+        planes[gaps], gaps = marker, as_frames(file, gaps).reshape(shape)
+    marker = None if marker is None or math.isnan(marker) else marker
+    form = Form(frames, gaps, marker, INVERTED in file.sections)
+    return as_frames(file, planes).reshape(shape), form

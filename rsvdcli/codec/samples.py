@@ -1,0 +1,143 @@
+"""Version 2's samples: any real type, some of them missing, and some kept exactly.
+
+They are held as P×H×W planes, with all the frames of a channel together.
+"""
+
+import math
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from rsvdcli.codec.container import EXACT, GAPS, Container, Cursor, require
+from rsvdcli.codec.lossless import inflate
+from rsvdcli.operators.arrays import Array, row_slices, sum_of_squares
+
+
+def as_planes(frames: Array) -> Array:
+    """From frames × rows × columns × channels."""
+    return np.moveaxis(frames, 3, 0).reshape(-1, *frames.shape[1:3])
+
+
+def as_frames(file: Container, planes: Array) -> Array:
+    """Undo `as_planes`."""
+    channels = planes.reshape(file.channels, -1, *planes.shape[1:])
+    return np.ascontiguousarray(np.moveaxis(channels, 0, 3))
+
+
+def extent(file: Container) -> tuple[float, float]:
+    """The least sample, and the range above it. Constant data counts as having a range of 1."""
+    low, high = file.limits or (0, file.peak)
+    return low, high - low or 1.0
+
+
+def shares_of(file: Container, samples: Array) -> Array:
+    """Samples as float64 values from 0 to 1."""
+    low, span = extent(file)
+    values = np.subtract(samples, low, dtype=float)
+    values /= span
+    return values
+
+
+def from_shares(file: Container, values: Array) -> Array:
+    """Undo `shares_of`, using up `values`."""
+    low, span = extent(file)
+    with np.errstate(over="ignore"):
+        values *= span
+        values += low
+    return rounded(file, values)
+
+
+def rounded(file: Container, values: Array) -> Array:
+    """The nearest samples within the file's limits. `values` is used up."""
+    values.clip(*(file.limits or (0, file.peak)), out=values)
+    return (values if file.dtype.kind == "f" else np.rint(values, out=values)).astype(file.dtype)
+
+
+@dataclass(frozen=True)
+class Original:
+    """What a file is measured against. `marker` stands in the `gaps`, which count in no error."""
+
+    file: Container
+    planes: Array
+    gaps: Array | None = None
+    marker: float = math.nan
+
+    @property
+    def known(self) -> int:
+        """The number of samples that are not missing."""
+        return self.planes.size - (0 if self.gaps is None else int(np.count_nonzero(self.gaps)))
+
+    def errors(self, samples: Array, rows: slice = slice(None)) -> Array:
+        """Of these rows of all planes, in float64."""
+        errors = np.subtract(samples, self.planes[:, rows], dtype=float)
+        if self.gaps is not None:
+            errors[self.gaps[:, rows]] = 0
+        return errors
+
+    def squared_error(self, samples: Array, rows: slice) -> float:
+        """The sum of their squares, with the range as the unit."""
+        errors = self.errors(samples, rows)
+        errors /= extent(self.file)[1]
+        return sum_of_squares(errors.reshape(len(errors), -1))
+
+    @property
+    def may_pass_for_gaps(self) -> bool:
+        """Whether an approximation could happen to be the marker."""
+        low, high = self.file.limits or (0, 0)
+        return self.gaps is not None and low <= self.marker <= high
+
+    def keeping(self, file: Container, samples: Array | None, bound: float = math.inf) -> Container:
+        """The file, with the original's value wherever its samples fail, or for all if it has none.
+
+        One fails if it is off by more than the bound, or if its pixel has become the marker.
+        """
+        mask = np.ones(self.planes.shape, bool)
+        if samples is not None:
+            for rows in row_slices(mask.swapaxes(0, 1).shape, 1 << 18):
+                mask[:, rows] = np.abs(self.errors(samples[:, rows], rows)) > bound
+            if self.may_pass_for_gaps:
+                marked = (samples == self.marker).reshape(file.channels, -1).all(axis=0)
+                mask |= np.tile(marked, file.channels).reshape(mask.shape)
+        if self.gaps is not None:
+            mask &= ~self.gaps
+        if not mask.any():
+            return file
+        values = self.planes[mask].astype(file.dtype.newbyteorder("<"))
+        by_byte = values.view(np.uint8).reshape(len(values), -1).T.tobytes()
+        return file.with_section(EXACT, zlib.compress(np.packbits(mask).tobytes() + by_byte))
+
+
+def write_gaps(file: Container, gaps: Array, marker: float) -> Container:
+    """The file with its marker, and the places that hold it."""
+    head = np.array(marker).astype(file.dtype.newbyteorder("<")).tobytes()
+    return file.with_section(GAPS, head + zlib.compress(np.packbits(gaps).tobytes(), 9))
+
+
+def read_gaps(file: Container) -> tuple[Array | None, float | None]:
+    """Undo `write_gaps`."""
+    if GAPS not in file.sections:
+        return None, None
+    cursor = Cursor(file.sections[GAPS])
+    (marker,) = np.frombuffer(cursor.take(file.dtype.itemsize), file.dtype.newbyteorder("<"))
+    gaps, rest = read_mask(file, cursor.take(cursor.left), 0)
+    require(not rest, "the gaps have the wrong size")
+    return gaps, marker.item()
+
+
+def restore_exact(file: Container, planes: Array) -> None:
+    """Put in the samples that were kept."""
+    if EXACT in file.sections:
+        mask, rest = read_mask(file, file.sections[EXACT], planes.nbytes)
+        size = file.dtype.itemsize
+        require(len(rest) == size * np.count_nonzero(mask), "the kept samples have the wrong size")
+        values = np.ascontiguousarray(np.frombuffer(rest, np.uint8).reshape(size, -1).T)
+        planes[mask] = values.view(file.dtype.newbyteorder("<")).ravel()
+
+
+def read_mask(file: Container, data: bytes, more: int) -> tuple[Array, bytes]:
+    """A bit for each sample from a zlib stream, and the bytes after them, at most `more`."""
+    count = file.pixels * file.channels
+    cursor = Cursor(inflate(data, -(-count // 8) + more))
+    bits = np.unpackbits(np.frombuffer(cursor.take(-(-count // 8)), np.uint8), count=count)
+    return bits.view(bool).reshape(-1, file.height, file.width), cursor.take(cursor.left)

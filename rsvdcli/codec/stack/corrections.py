@@ -1,0 +1,104 @@
+"""Whole steps that bring each sample within a bound, and the samples that the layout then gives."""
+
+import math
+import struct
+
+import numpy as np
+
+from rsvdcli.codec.container import CORRECTIONS, Container, Cursor, require
+from rsvdcli.codec.entropy import Reader, Writer
+from rsvdcli.codec.rows import read_rows, write_rows
+from rsvdcli.codec.samples import Original, extent, from_shares, shares_of
+from rsvdcli.codec.stack.contexts import code_planes
+from rsvdcli.codec.stack.layout import Stack, render, zero_scores
+from rsvdcli.codec.stack.planes import plain_planes, plain_scores
+from rsvdcli.operators.arrays import Array
+
+# Of the range: how far the format lets a decoder's arithmetic stray. float64 stays far nearer.
+TOLERANCE = 2.0**-40
+MOST_STEPS = 1 << 28
+HEAD = "<dI"
+LISTED_SHARE = 0.005  # so few take about 4% more bytes as a list
+
+
+def correction_step(file: Container, bound: float) -> float:
+    """The widest step that leaves room for any decoder's round-off, and for the type's own.
+
+    It is 0 where there is no such room.
+    """
+    span, largest = extent(file)[1], max(map(abs, file.limits or ()))
+    if file.dtype.kind == "f":
+        # A sample is itself a float, so rounding at most doubles an error.
+        reach = max(bound / 2, bound - largest * float(np.finfo(file.dtype).eps) / 2)
+    else:
+        reach = math.floor(bound) + 0.5
+    room = (reach - 2.0**-50 * largest - 2.0**-1073) / span - 2 * TOLERANCE
+    return min(2 * room, 2.0**30) if room > TOLERANCE else 0
+
+
+def corrected(original: Original, file: Container, stack: Stack, bound: float) -> Container:
+    """The file with what it takes to bring every sample of its layout within the bound."""
+    if not (step := correction_step(file, bound)):
+        return original.keeping(file, None)
+    counts, samples = np.empty(original.planes.shape, np.int32), np.empty_like(original.planes)
+
+    def compare(rows: slice, values: Array) -> None:
+        shares = shares_of(file, original.planes[:, rows])
+        found = np.rint((shares - values) / step)
+        # Clipping may itself bring a sample near enough. One that is too far off is kept instead.
+        idle = (np.abs(shares - values.clip(0, 1)) <= step / 2) | (np.abs(found) > MOST_STEPS)
+        found[idle if original.gaps is None else idle | original.gaps[:, rows]] = 0
+        counts[:, rows], samples[:, rows] = found, from_shares(file, values + step * found)
+
+    render(file, stack, compare)
+    if counts.any():
+        file = file.with_section(CORRECTIONS, write_corrections(step, counts))
+    return original.keeping(file, samples, bound)
+
+
+def write_corrections(step: float, counts: Array) -> bytes:
+    """As planes, or if there are few as a list, which is far quicker to read."""
+    writer, listed = Writer(), int(np.count_nonzero(counts))
+    if listed < LISTED_SHARE * counts.size and counts.size < MOST_STEPS:
+        values = counts.take(places := np.flatnonzero(counts))
+        distances = np.sign(values) * np.diff(places, prepend=-1)
+        write_rows(writer, np.array([distances, np.abs(values) - 1], np.int32))
+    else:
+        listed = 0
+        code_planes(writer, plain_scores(counts), (len(counts),))
+    return struct.pack(HEAD, step, listed) + writer.finish()
+
+
+def read_corrections(file: Container) -> tuple[float, Array] | None:
+    """The step, and the number of steps for each sample."""
+    if CORRECTIONS not in file.sections:
+        return None
+    cursor, shape = Cursor(file.sections[CORRECTIONS]), (file.planes, file.height, file.width)
+    step, listed = cursor.unpack(HEAD)
+    require(0 < step <= 2**30 and listed <= math.prod(shape), "a correction is out of range")
+    reader = Reader(cursor)
+    if listed:
+        (distances, more), counts = read_rows(reader, 2, listed), np.zeros(shape, np.int32)
+        sound = distances.all() and np.abs(distances).sum(dtype=float) <= counts.size
+        require(sound and ((more >= 0) & (more < 1 << 29)).all(), "a correction is out of range")
+        counts.put(np.abs(distances).cumsum() - 1, np.sign(distances) * (more + 1))
+    else:
+        code_planes(reader, scores := zero_scores(file, file.planes), (file.planes,))
+        counts = plain_planes(scores)[:, : file.height, : file.width]
+    reader.finish()
+    return step, counts
+
+
+def corrected_planes(
+    file: Container, stack: Stack, corrections: tuple[float, Array] | None
+) -> Array:
+    """The samples of a file in the stack layout."""
+    planes = np.empty((file.planes, file.height, file.width), file.dtype)
+
+    def finish(rows: slice, values: Array) -> None:
+        if corrections:
+            values += corrections[0] * corrections[1][:, rows]
+        planes[:, rows] = from_shares(file, values)
+
+    render(file, stack, finish)
+    return planes

@@ -1,0 +1,170 @@
+"""Choose how many spectra to store, and how to code what they leave, from a sample of patches.
+
+Each choice costs its squared error in steps, plus PRICE for each of its bits.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rsvdcli.codec.lapped import cosines
+from rsvdcli.codec.stack.contexts import TURNS
+from rsvdcli.operators.arrays import Array
+
+# A uniform quantizer trades 2·ln 2/12 = 0.116 squared steps for a bit; dead zones a little more.
+PRICE = 0.13
+# The step of a spectrum over that of the scores. From 1 to 1.5 the bytes move by 2%.
+SPECTRUM_STEP = 1.1
+SIGNIFICANT = 0.65  # steps
+# Contexts follow a noise level from pixel to pixel better than from patch to patch.
+LAPPED_BITS = 1.04
+# The sample: so many patches, or this share of them, and for what the spectra leave so many planes.
+SAMPLE_PATCHES, SAMPLE_SHARE, SAMPLE_PLANES = 128, 1 / 32, 24
+KEPT_GAIN = 0.5
+BY_TURN = (np.unique(TURNS)[:, None] == TURNS).astype(np.float32)
+
+
+class Plan(NamedTuple):
+    """The spectra, and the lapped and plain eigen-images; then the error and bits to expect."""
+
+    spectra: int
+    lapped: int
+    plain: int
+    cosines: bool
+    squared_error: float
+    bits: float
+
+    def cost(self) -> float:
+        """While the error is in steps."""
+        return self.squared_error + PRICE * self.bits
+
+
+class Rest(NamedTuple):
+    """One way to code what the spectra leave, as planes. Only those `at` some places are tried."""
+
+    lapped: bool
+    cosines: bool
+    at: Array
+    sample: Array
+    U: Array
+    """The spectra in terms of these planes."""
+
+
+class Planner:
+    """From the planes' lapped and plain scores, P×64×patches, and their SVD."""
+
+    def __init__(self, lapped: Array, plain: Array, U: Array, s: Array, pixels: int) -> None:
+        self.filled = pixels / plain[0].size
+        energies = np.einsum("pij,pij->j", plain, plain).astype(float)
+        self.U, self.s, self.total = U, s, float(energies.sum())
+        self.beyond = max(self.total - float(s @ s), 0) * (len(s) < len(U))
+        # Half of the sample goes where the energy is, so that a small bright object is not missed.
+        shares = (1 / len(energies) + energies / (self.total or 1)) / 2
+        chances = (max(SAMPLE_PATCHES, SAMPLE_SHARE * len(energies)) * shares).clip(max=1)
+        chances[:] = 1 if len(chances) <= SAMPLE_PATCHES else chances
+        picked = np.random.default_rng(0).random(len(chances)) < chances
+        self.weights = (1 / chances[picked]).astype(np.float32)
+        self.samples = [scores[..., picked].reshape(len(U), -1) for scores in (plain, lapped)]
+        self._images: dict[int, list[Array]] = {}
+        self.rests = list(self._rests())
+
+    def _rests(self) -> Iterator[Rest]:
+        from scipy.fft import dct
+
+        size, U = len(self.U), self.U.astype(np.float32)
+        at = np.unique(np.linspace(0, size - 1, SAMPLE_PLANES).round().astype(int))
+        for lapped in (False, True):
+            yield Rest(lapped, False, at, self.samples[lapped][at], U)
+        # Most of the energy along the frames is in the first cosines, so more of those are tried.
+        at = np.unique(np.geomspace(1, size, SAMPLE_PLANES).round().astype(int)) - 1
+        sample = cosines(size, at).astype(np.float32) @ self.samples[True]
+        yield Rest(True, True, at, sample, dct(U, axis=0, norm="ortho"))
+
+    def images(self, new: slice) -> list[Array]:
+        """The sample of some eigen-images, plain and lapped."""
+        if new.stop not in self._images:
+            rows = self.U[:, new].T.astype(np.float32)
+            self._images[new.stop] = [rows @ sample for sample in self.samples]
+        return self._images[new.stop]
+
+    def costs(self, planes: Array, lapped: bool, step: float) -> tuple[Array, Array, Array]:
+        """Each plane's energy and squared error, in steps, and its bits."""
+        z = np.abs(planes.reshape(len(planes), 64, len(self.weights))) * np.float32(1 / step)
+        large, squares = z > SIGNIFICANT, z * z
+
+        def total(values: Array) -> Array:
+            return (values.reshape(-1, z.shape[2]) @ self.weights).reshape(-1, 64) @ BY_TURN.T
+
+        energy, count = total(squares), total(large.astype(np.float32))
+        squares *= ~large
+        error, size = total(squares) + count / 12, BY_TURN.sum(axis=1) * self.weights.sum()
+        size = size if lapped else size * self.filled  # contexts soon learn where the zeros are
+        p = (count / size).clip(1e-6, 1 - 1e-6)
+        where = -size * (p * np.log2(p) + (1 - p) * np.log2(1 - p))
+        bits = 0.8 * where + 1.3 * count + 1.5 * total(np.log2(np.maximum(z, 1, out=z), out=z))
+        bits *= LAPPED_BITS if lapped else 1
+        pays = error + PRICE * bits < energy
+        return energy.sum(1) + 1e-20, np.where(pays, error, energy).sum(1), (bits * pays).sum(1)
+
+    def spectrum_costs(self, new: slice, step: float) -> tuple[float, float]:
+        """The squared error that rounding these spectra adds, and their bits."""
+        x = self.U[:, new] * (self.s[new] / (SPECTRUM_STEP * step))
+        sizes = np.minimum(np.abs(x).mean(0), np.abs(np.diff(x, axis=0, prepend=0)).mean(0))
+        error = SPECTRUM_STEP**2 * np.minimum(x * x, 1 / 12).sum()
+        return float(error), float(np.sum(8 + len(x) * np.log2(1 + 4 * sizes)))
+
+    def rest_costs(self, rest: Rest, rank: int, step: float) -> Array:
+        """The squared error and the bits. A plane that was not tried is judged by its energy."""
+        # What the spectra leave has fewer planes than the frames, and each is stronger.
+        share = 1 - rank / len(self.U)
+        energies = rest.U[:, rank:] ** 2 @ self.s[rank:] ** 2 + self.beyond / len(self.U)
+        energies = energies / (share * step**2) + 1e-30
+        found, errors, bits = self.costs(rest.sample, rest.lapped, step * math.sqrt(share))
+        order, tried = np.argsort(energies[rest.at]), energies[rest.at]
+        # Where most of a plane is dropped, its true energy corrects the chance in the sample.
+        errors = errors * (tried / found) ** np.minimum(errors / found, 1)
+        errors = np.where(bits, errors, tried)
+        errors, bits = (np.interp(energies, tried[order], y[order]) for y in (errors, bits))
+        return share * np.array([np.minimum(errors, energies).sum(), bits.sum() + 60])
+
+    def plan(self, step: float) -> Plan:
+        """The cheapest, of ranks that rise by half each time until the cost is rising too."""
+        each, extra = np.zeros((2, 2, 0)), np.zeros(2)  # [plain, lapped] × [error, bits] × image
+        rests, rank, last = self.rests, 0, math.inf
+        best = Plan(0, 0, 0, False, math.inf, 0)
+        while True:
+            alone, *others = self.options(each, extra, rests if rank < len(self.U) else [], step)
+            best = min(best, alone, *others, key=Plan.cost)
+            if rank == len(self.s) or (rank > 2 * best.spectra + 2 and alone.cost() > 0.98 * last):
+                return best._replace(squared_error=best.squared_error * step**2)
+            # A way to code the rest is given up once it gains nothing, or far less than another.
+            gains = [alone.cost() - other.cost() for other in others]
+            rests = [
+                r for r, gain in zip(rests, gains, strict=True) if gain > KEPT_GAIN * max(0, *gains)
+            ]
+            new = slice(rank, min(max(rank + 1, rank * 3 // 2), len(self.s)))
+            rank, last, images = new.stop, alone.cost(), self.images(new)
+            costs = [self.costs(images[lapped], lapped, step)[1:] for lapped in (False, True)]
+            each, extra = np.dstack([each, costs]), extra + self.spectrum_costs(new, step)
+            rests = [
+                rest._replace(sample=rest.sample - rest.U[rest.at, new] @ images[rest.lapped])
+                for rest in rests
+            ]
+
+    def options(self, each: Array, extra: Array, rests: list[Rest], step: float) -> Iterator[Plan]:
+        """For the images so far: without the rest, and then with each way to code it."""
+        size, rank = len(self.U), each.shape[2]
+        # The first n images are lapped and the others plain, for each n.
+        sums = np.concatenate([np.zeros((2, 2, 1)), each.cumsum(axis=2)], axis=2)
+        splits = sums[1] + sums[0, :, -1:] - sums[0] + extra[:, None]
+        split = int((splits[0] + PRICE * splits[1]).argmin())
+        energy = (float(self.s[rank:] @ self.s[rank:]) + self.beyond) / step**2
+        yield Plan(rank, split, rank - split, False, splits[0, split] + energy, splits[1, split])
+        for rest in rests:
+            error, bits = splits[:, rank if rest.lapped else split] + self.rest_costs(
+                rest, rank, step
+            )
+            lapped = size if rest.lapped else split
+            yield Plan(rank, lapped, size - lapped, rest.cosines, error, bits)
