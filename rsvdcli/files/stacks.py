@@ -1,9 +1,7 @@
 """A stack as one picture with a row for each frame: from an array, or from a file's frames."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -100,53 +98,3 @@ def require_alike(number: int, size: tuple[int, ...], first: tuple[int, ...]) ->
             f"frame {number} has {size[1]}x{size[0]} pixels and the first {first[1]}x{first[0]}; "
             "the frames of a stack must have one size"
         )
-
-
-class ArrayStack(Stream):
-    """An array's frames a few at a time; or its rows, where that is how its values lie.
-
-    `chunks` gives the lengths, along each axis, of the pieces that must be decoded together.
-    """
-
-    def __init__(
-        self,
-        path: Path,
-        frames: Frames,
-        dtype: np.dtype[Any],
-        reader: Reader,
-        chunks: tuple[int, ...] | None = None,
-        fortran: bool = False,
-    ) -> None:
-        super().__init__(path, (frames.count, frames.pixels, frames.size[2]), dtype)
-        self.frames, self.reader, chunks = frames, reader, chunks or (1,) * len(frames.shape)
-        self.by_columns = frames.last != fortran and self.samples == 1
-        self.line = frames.pixels // frames.each[0]
-        self.step = min(chunks[-1 if frames.last else 0], frames.count)
-        if self.by_columns:
-            self.step = self.line * min(chunks[0 if frames.last else 1], frames.each[0])
-
-    def read(self, rows: slice) -> NDArray[Any]:
-        return self.frames.split(self.reader((..., rows) if self.frames.last else rows))
-
-    def __getitem__(self, rows: slice, /) -> NDArray[Any]:
-        if not self.by_columns:
-            return super().__getitem__(rows)
-        lines = slice(rows.start // self.line, -(-rows.stop // self.line))
-        if self.frames.last:
-            values = self.reader(lines)
-        else:
-            values = np.moveaxis(self.reader((slice(None), lines)), 0, -1)
-        values = values.reshape(-1, self.height)[rows.start % self.line :][: rows.stop - rows.start]
-        return values.conj() if self.stored.kind == "c" else values
-
-
-def mapped(
-    path: Path, shape: tuple[int, ...], dtype: np.dtype[Any], offset: int, fortran: bool, at: Any
-) -> NDArray[Any]:
-    """The `Reader` of values that lie one after another. A part is unmapped when it is dropped."""
-    if path.stat().st_size < offset + math.prod(shape) * dtype.itemsize:
-        raise ValueError("the file is shorter than its header says")
-    if at == ():
-        values = np.fromfile(path, dtype, math.prod(shape), offset=offset)
-        return values.reshape(shape, order="F" if fortran else "C")
-    return np.asarray(np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")[at])

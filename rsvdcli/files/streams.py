@@ -7,6 +7,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import partial
+from io import FileIO
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,10 @@ class Stream(ABC):
     def read(self, rows: slice) -> NDArray[Any]:
         """Every sample of these rows of pixels."""
 
+    def read_into(self, out: NDArray[Any], rows: slice, file: FileIO) -> None:
+        """The same into a contiguous array, perhaps from the file that is open already."""
+        out[...] = self.read(rows).reshape(out.shape)
+
     @property
     def channels(self) -> int:
         """1 for grey, 3 for colour."""
@@ -91,6 +96,10 @@ class Stream(ABC):
         """These rows of the picture, with their gaps noted."""
         picture = with_gaps(self._as_stored(rows).for_solvers())
         return picture.gray() if self.gray else picture
+
+    def turned(self) -> "Stream | None":
+        """The same matrix read by columns, if it can be and is not."""
+        return None
 
     def has_gaps(self, rows: slice) -> bool:
         """Whether a value is missing in these rows of `shape`."""
@@ -156,6 +165,11 @@ class RawStream(Stream):
                 if file.readinto(column) != len(column):
                     raise ValueError("the file is shorter than its header says")
         return columns.T
+
+    def read_into(self, out: NDArray[Any], rows: slice, file: FileIO) -> None:
+        file.seek(self.offset + rows.start * self.width * self.samples * self.stored.itemsize)
+        if file.readinto(out.view(np.uint8).data) != out.nbytes:
+            raise ValueError("the file is shorter than its header says")
 
     def __getitem__(self, rows: slice, /) -> NDArray[Any]:
         if not self.by_columns:

@@ -28,7 +28,7 @@ from rsvdcli.operators.wrap import as_operator
 from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
 from rsvdcli.scale.errors import error_on_known, in_one_pass, projection_error, relative_error
-from rsvdcli.scale.plan import Demand, Resources, choose_stream, rule_obstacles
+from rsvdcli.scale.plan import Demand, Resources, choose_stream, has_few_frames, rule_obstacles
 from rsvdcli.scale.solver import Solver
 
 
@@ -75,6 +75,7 @@ class Task:
     seed: int
     resources: Resources
     watcher: Watcher = unwatched
+    by_gram: bool = False
 
     @property
     def obstacles(self) -> tuple[str, ...]:
@@ -98,7 +99,9 @@ class Task:
         if self.kind == "eig":
             name = {"auto": "auto", "lanczos": "krylov"}.get(self.algorithm, "subspace")
         variant = Variant(name, self.oversample, self.power_iters, None, self.tolerance)
-        return Solver(self.rule, self.gamma, variant, self.seed, self.resources, self.watcher)
+        return Solver(
+            self.rule, self.gamma, variant, self.seed, self.resources, self.watcher, self.by_gram
+        )
 
     def run(self, source: Source) -> Factorization:
         """Factor the matrix as it is best held: sparse, streamed, or whole."""
@@ -110,9 +113,15 @@ class Task:
                 raise ValueError("a sparse matrix is factored in memory; leave out --scheduler")
             return self._run(as_operator(source.sparse()))
         if stream := choose_stream(source, Demand(self.obstacles, self.copies), self.resources):
-            with self.solver.operator(stream) as A:
+            usual = (
+                self.kind == "svd"
+                and self.algorithm == "auto"
+                and self.solver.variant == Variant("auto")
+            )
+            task = replace(self, by_gram=usual and stream.by_columns and has_few_frames(source))
+            with task.solver.operator(stream) as A:
                 bands = map(stream.picture, stream.blocks(SURVEY_BYTES))
-                return replace(self._run(A, bands if stream.model else None), frames=source.stack)
+                return replace(task._run(A, bands if stream.model else None), frames=source.stack)
         picture = source.values()
         task = replace(self, rule=rule_for(picture, self.rule))
         found = task._run(Dense(picture.matrix), None if picture.missing is None else [picture])

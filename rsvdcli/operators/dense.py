@@ -12,7 +12,7 @@ from rsvdcli.memory import room
 from rsvdcli.operators.arrays import STRIP_ENTRIES, Array, adjoint, row_slices, sum_of_squares
 from rsvdcli.operators.base import Operator
 from rsvdcli.operators.checks import checked_shape, is_safe, largest_entry
-from rsvdcli.operators.precision import DType, single, unit_scale, working_dtype
+from rsvdcli.operators.precision import DType, double, single, unit_scale, working_dtype
 from rsvdcli.operators.products import READING
 from rsvdcli.parallel import shares, thread_count, thread_map
 
@@ -114,6 +114,10 @@ class Dense(Operator):
             return sum(sum_of_squares(A[part] - L[rows][part] @ R) for part in parts)
 
         return self._summed(term, np.result_type(L, R, self.dtype), len(R))
+
+    def gram(self) -> Array:
+        """Aᴴ A in double precision."""
+        return self._summed(lambda _, A: adjoint(A) @ A, double(self.dtype), self.shape[1] // 2)
 
     def in_single(self) -> Operator | None:
         self.check()

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -38,6 +39,8 @@ class Request(NamedTuple):
     scale: float = 1.0
     survey: bool = False
     """Also check the entries, and sum their squares."""
+    gram: bool = False
+    """Aᴴ A, in double precision."""
 
 
 class Sums(NamedTuple):
@@ -63,7 +66,7 @@ def multiply(
     advance: Advance | None = None,
 ) -> Sums:
     """Answer a request for consecutive blocks of rows. Y and A X cover those rows only."""
-    X, Y, back, minus, scale, survey = request
+    X, Y, back, minus, scale, survey, gram = request
     top, height = blocks[0].start, blocks[-1].stop - blocks[0].start
 
     def answer(block: slice) -> Sums:
@@ -73,7 +76,9 @@ def multiply(
         if survey and not is_safe(squares := A.squared_norm) and A.array.dtype.kind in "fc":
             peak = largest_entry(A.array, (origin[0] + block.start, origin[1]))
         with np.errstate(over="ignore", invalid="ignore"):  # such a pass is made again, scaled
-            if X is None:
+            if gram:
+                AhY = A.gram()
+            elif X is None:
                 AhY = AhY if Y is None else A.adjoint_times(Y[rows])
             elif Y is None:
                 AX, AhY = A.there_and_back(X) if back else (A @ X, AhY)
@@ -151,6 +156,11 @@ class Passes(Operator):
 
     def squared_distance(self, L: Array, R: Array) -> float:
         return self._answer(Request(adjoint(R), L, minus=True)).squares
+
+    @cached_property
+    def gram(self) -> Array:
+        """Aᴴ A, for a matrix of few columns."""
+        return self._answer(Request(gram=True)).AhY
 
     @property
     def squared_norm(self) -> float:

@@ -19,9 +19,11 @@ OVERSHOOT = 1.25
 MOST_GROWTH = 4
 
 
-def grow_to_target(A: Operator, rule: Rule, factor: Callable[[int], Factors]) -> Factors:
+def grow_to_target(
+    A: Operator, rule: Rule, factor: Callable[[int], Factors], first: int = FIRST_RANK
+) -> Factors:
     """Call `factor` at growing ranks until the rule's target is met, then keep what it takes."""
-    r, rank = min(A.shape), min(FIRST_RANK, *A.shape)
+    r, rank = min(A.shape), min(first, *A.shape)
     if A.squared_norm is None or (rule.name == "psnr" and not isinstance(A, Dense)):
         raise ValueError(f"--rank {rule} needs the whole matrix in memory; use error: or a number")
     least = math.sqrt(100 * np.finfo(A.dtype).eps)  # ‖A‖² − Σs² cannot vouch for a smaller error

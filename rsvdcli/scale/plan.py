@@ -23,11 +23,13 @@ from rsvdcli.memory import (
 from rsvdcli.operators.arrays import STRIP_ENTRIES
 from rsvdcli.operators.precision import working_dtype
 from rsvdcli.rank.rules import Rule
+from rsvdcli.scale.few_frames import MOST_FRAMES
 
 # Larger blocks are no faster: products are made in strips of STRIP_ENTRIES anyway.
 BLOCK_BYTES = 1 << 25
 # Blocks of vectors alive at once in an algorithm, each with m + 2n rows.
 THIN_COPIES = 4
+VECTOR_BYTES = 256  # a third of the least that they take for each column
 # An estimate of the error from these has a standard deviation of at most 1/√(2·32) = 12%.
 ERROR_PROBES = 32
 RANK_FORMS = "give --rank as a number, a percentage, error: or energy:"
@@ -117,7 +119,17 @@ def choose_stream(source: Source, demand: Demand, resources: Resources) -> Strea
     if not (always or too_many or needed > resources.room()):
         return None
     require = partial(resources.require, task="filling its gaps", way_out="raise --memory")
-    return source.surveyed(stream, require)
+    stream = source.surveyed(stream, require)
+    if has_few_frames(source) and (turned := stream.turned()):
+        # Strips may be so high that one of each frame takes more than the vectors would.
+        most = max(BLOCK_BYTES, VECTOR_BYTES * stream.width)
+        return turned if turned.step * turned.row_bytes <= most else stream
+    return stream
+
+
+def has_few_frames(source: Source) -> bool:
+    """Whether it is a stack that is best read in bands of pixels, through all its frames."""
+    return source.stack is not None and source.stack.count <= min(MOST_FRAMES, source.stack.pixels)
 
 
 def thin_bytes(shape: tuple[int, int], itemsize: int, rank: int, variant: Variant) -> int:
@@ -138,9 +150,17 @@ def sparse_bytes(shape: tuple[int, int], itemsize: int, rank: int, variant: Vari
     return thin_bytes(shape, itemsize, rank, variant)
 
 
-def plan_blocks(stream: Stream, rank: int, variant: Variant, resources: Resources) -> list[slice]:
-    """The largest useful blocks of rows that fit beside the vectors."""
-    thin = thin_bytes(stream.shape, working_dtype(stream.dtype).itemsize, rank, variant)
+def gram_bytes(shape: tuple[int, int], itemsize: int, rank: int) -> int:
+    """The same for the Gram matrix of a few frames, and the eigen-images."""
+    return THIN_COPIES * (max(shape) * rank * itemsize + 8 * min(shape) ** 2)
+
+
+def plan_blocks(
+    stream: Stream, rank: int, variant: Variant | None, resources: Resources
+) -> list[slice]:
+    """The largest useful blocks of rows that fit beside the vectors. None is the Gram route."""
+    sizes = stream.shape, working_dtype(stream.dtype).itemsize, rank
+    thin = thin_bytes(*sizes, variant) if variant else gram_bytes(*sizes)
     least = stream.step * stream.row_bytes
     # A block is held as decoded and as arranged, with two strips of it in double precision.
     working = 2 * least + 16 * min(stream.step * stream.shape[1], STRIP_ENTRIES)

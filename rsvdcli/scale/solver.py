@@ -23,7 +23,8 @@ from rsvdcli.rank.growth import FIRST_RANK, grow_to_target
 from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
 from rsvdcli.scale.cluster import connect
-from rsvdcli.scale.plan import Resources, plan_blocks, sparse_bytes, thin_bytes
+from rsvdcli.scale.few_frames import rank_for_error, svd_by_gram
+from rsvdcli.scale.plan import Resources, gram_bytes, plan_blocks, sparse_bytes, thin_bytes
 
 
 @dataclass(frozen=True)
@@ -36,18 +37,20 @@ class Solver:
     seed: int
     resources: Resources
     watcher: Watcher = unwatched
+    by_gram: bool = False
+    """Whether the matrix is a stack of few frames, streamed by columns."""
 
     def first_rank(self, shape: tuple[int, int]) -> int:
         """The rank itself, or where growth towards a target starts."""
         if self.rule.needs == "target":
-            return min(FIRST_RANK, *shape)
+            return 1 if self.by_gram else min(FIRST_RANK, *shape)
         return self.rule.apply(Spectrum(shape, None, self.gamma))
 
     @contextmanager
     def operator(self, stream: Stream) -> Iterator[Operator]:
         """The matrix in a stream, read by this process or by the workers of a cluster."""
         rank = self.first_rank(stream.matrix_shape)
-        blocks = plan_blocks(stream, rank, self.variant, self.resources)
+        blocks = plan_blocks(stream, rank, None if self.by_gram else self.variant, self.resources)
         with ExitStack() as stack:
             options: dict[str, Any] = {"watcher": self.guarded, "by_columns": stream.by_columns}
             A: Passes = Streamed(stream, blocks, **options)
@@ -87,7 +90,13 @@ class Solver:
 
     def at(self, A: Operator, rank: int) -> Factors:
         """The randomized SVD at this rank, if its vectors fit in memory."""
-        planned = A.streamed and self.rule.needs != "target"
+        if self.by_gram:
+            if self.rule.needs == "target":
+                needed = gram_bytes(A.shape, A.dtype.itemsize, rank)
+                self.resources.require(needed, f"rank {rank}", "raise --memory or lower the rank")
+            if factors := svd_by_gram(A, rank):
+                return factors
+        planned = A.streamed and self.rule.needs != "target" and not self.by_gram
         if not (planned or isinstance(A, Dense)):
             self.require_vectors(A, rank, self.variant, A.dtype)
         with memory_cap(self.resources.memory):
@@ -99,4 +108,5 @@ class Solver:
             return self.at(A, self.first_rank(A.shape))
         if self.variant.algorithm == "single-pass":
             raise ValueError(f"single-pass cannot grow to --rank {self.rule}; give a number")
-        return grow_to_target(A, self.rule, lambda rank: self.at(A, rank))
+        first = rank_for_error(A, self.rule.error) if self.by_gram else FIRST_RANK
+        return grow_to_target(A, self.rule, lambda rank: self.at(A, rank), first)

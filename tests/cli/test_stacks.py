@@ -174,3 +174,35 @@ def test_mistakes_name_their_cause_and_write_nothing(rsvd, one, line, status, ca
     np.savez("a.npz", CUBE)
     assert cause in rsvd(line, status)[1]
     assert not [*Path().glob("x.*"), *Path().glob("rsvd-out/*")]
+
+
+@pytest.mark.parametrize("options", ["", "--gray", "--kind pca", "--algorithm subspace"])
+@pytest.mark.parametrize("name", ["b.tif", "b.npy"])
+def test_colour_frames_give_the_same_factors_streamed(one, monkeypatch, name, options):
+    np.save("b.npy", colour := np.stack([LEVELS, LEVELS[::-1], LEVELS // 2, LEVELS * 0], axis=-1))
+    tifffile.imwrite("b.tif", colour, photometric="rgb", compression="zlib", rowsperstrip=4)
+    whole = one(line := f"factor {name} --frame all --rank 3 --force {options}")
+    monkeypatch.setattr(plan.Demand, "in_memory", lambda *_: 1 << 60)
+    monkeypatch.setattr(plan, "BLOCK_BYTES", 1 << 15)
+    result = one(line)
+    assert result["streamed"] and result["matrix"] == whole["matrix"]
+    assert result["relative_error"] == pytest.approx(whole["relative_error"], rel=1e-3)
+
+
+@pytest.mark.parametrize("noise", [1e-2, 1e-6, 1e-11])
+def test_the_gram_route_keeps_the_promise_however_small_the_error(one, monkeypatch, noise):
+    monkeypatch.setattr(plan.Demand, "in_memory", lambda *_: 1 << 60)
+    np.save("b.npy", stack := CLEAN + noise * (CUBE - CLEAN))
+    s = np.linalg.svd(stack.reshape(24, -1), compute_uv=False)
+    result = one("factor b.npy --rank 6")
+    assert result["relative_error"] <= 1.005 * np.linalg.norm(s[6:]) / np.linalg.norm(s)
+    assert (result["passes"] <= 3) == (noise > 1e-5)
+    assert one("factor b.npy --rank error:0.01 --force")["rank"] == 4
+
+
+def test_a_streamed_stacks_gaps_are_filled(rsvd, monkeypatch):
+    monkeypatch.setattr(plan.Demand, "in_memory", lambda *_: 1 << 60)
+    np.save("b.npy", holed := np.where(CUBE > 400, np.nan, CUBE))
+    assert "missing values are filled" in rsvd("factor b.npy --rank 4")[1]
+    np.save("c.npy", np.ascontiguousarray(np.moveaxis(holed, 0, -1)))
+    assert "one frame after another" in rsvd("factor c.npy --frame-axis last --rank 4", 1)[1]

@@ -100,9 +100,9 @@ def test_the_matrix_has_a_row_for_each_frame(path, kind):
     assert stored.pixels.dtype == np.int16 and np.array_equal(stored.by_frame(stored.pixels), STACK)
     assert np.array_equal(source.values().matrix, A) and source.frames == 1
     if kind in STREAMED:
-        stream = source.stream()
-        rows = np.vstack([stream[block] for block in stream.blocks(500)])
-        assert np.array_equal(rows.T if stream.by_columns else rows, A)
+        for stream in filter(None, (source.stream(), source.stream().turned())):
+            rows = np.vstack([stream[block] for block in stream.blocks(500)])
+            assert np.array_equal(rows.T if stream.by_columns else rows, A)
     if wanted != ALL:
         assert np.array_equal(open_input(path, Selection(3, **wanted)).values().pixels, STACK[2])
 

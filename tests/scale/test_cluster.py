@@ -8,12 +8,15 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 import pytest
+import tifffile
 
 import rsvdcli
 from rsvdcli.notices import RsvdWarning
 from rsvdcli.operators.cluster import OnCluster, from_dask
 from rsvdcli.scale import cluster as large_cluster
+from rsvdcli.scale import plan
 from tests.files.reading import open_stream
+from tests.stacks import cube
 
 distributed = pytest.importorskip("distributed")
 da = pytest.importorskip("dask.array")
@@ -128,3 +131,12 @@ def test_a_pass_does_not_wait_for_ever_once_the_last_worker_has_left(monkeypatch
     A = OnCluster(np.ones((4, 3)), [slice(0, 4)], SimpleNamespace(nthreads=dict, submit=submit))
     with pytest.warns(RsvdWarning, match="last Dask worker"), pytest.raises(OSError, match="30 s"):
         A @ np.ones((3, 1))
+
+
+def test_workers_read_a_stack_of_pages(client, rsvd, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(plan, "BLOCK_BYTES", 1 << 16)
+    tifffile.imwrite("a.tif", stack := cube()[1], compression="zlib", rowsperstrip=4)
+    rsvd(f"factor a.tif --frame all --rank 4 --scheduler {client.scheduler.address}")
+    s = np.linalg.svd(stack.reshape(len(stack), -1), compute_uv=False)
+    assert np.load("rsvd-out/a-svd.npz")["s"] == pytest.approx(s[:4], rel=1e-4)

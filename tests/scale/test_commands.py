@@ -114,3 +114,10 @@ def test_the_cap_holds_for_every_kind_on_a_sparse_matrix(program, tmp_path, kind
     scipy.sparse.save_npz(tmp_path / "a.npz", scipy.sparse.eye_array(200_000, format="csr"))
     line = f"factor a.npz -r 50 --kind {kind} --memory 300MB"
     assert "raise --memory" in program(line, status=1)["error"]
+
+
+def test_a_stack_of_large_frames_stays_under_the_cap(program, tmp_path):
+    y, x = np.indices((1000, 1000), np.uint16)
+    tifffile.imwrite(tmp_path / "a.tif", np.stack([t * (x % 97) + y for t in range(80)]))
+    result = program("factor a.tif --frame all --rank 2 --memory 160MB")
+    assert result["streamed"] and result["relative_error"] < 1e-6 and result["peak"] < 160e6

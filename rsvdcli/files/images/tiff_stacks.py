@@ -20,11 +20,12 @@ from rsvdcli.files.images.tiff_tiles import (
 )
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Source
-from rsvdcli.files.stacks import ArrayStack, Reader, as_stack, mapped, require_alike
+from rsvdcli.files.stack_streams import ArrayStack, raw_stack
+from rsvdcli.files.stacks import as_stack, require_alike
 from rsvdcli.files.streams import NotStreamable, Stream
 from rsvdcli.frames import Frames
 
-ALIKE = ("shaped", "dtype", "bitspersample", "photometric", "extrasamples")
+ALIKE = ("shaped", "dtype", "bitspersample", "photometric", "extrasamples", "compression")
 
 
 def open_stack(
@@ -60,23 +61,29 @@ def open_stack(
     if len(indices) * each == 1:
         return None
     frames = Frames.stacked(len(indices) * each, *size, 1 if bands else samples)
-    reader: Reader = partial(read_pages, path, offsets, frames, bands)
-    layout, chunks = frames, (each, *frames.each)
-    if one and len(indices) == 1 and bands and first.planarconfig == 1:
+    if not one or len(indices) > 1:
+        reader = partial(read_pages, path, offsets, frames, bands)
+        stream = ArrayStack(path, frames, dtype, reader, (each, *frames.each))
+        stream.singles = partial(page_streams, path, indices) if one and each == 1 else None
+    elif bands and first.planarconfig == 1:
         layout, chunks = Frames((*size, samples), last=True), (one.step, size[1], samples)
-        reader = partial(read_bands, one)
-    elif one and len(indices) == 1 and first.is_final:  # ImageJ's large stacks, or planes of bands
-        dtype, chunks = dtype.newbyteorder(tiff.byteorder), (1, *frames.each)
-        reader = partial(mapped, path, frames.shape, dtype, first.dataoffsets[0], False)
-    elif one and len(indices) == 1:
-        reader, chunks = partial(read_planes, one), (1, *frames.each)
-    stream = ArrayStack(path, layout, dtype, reader, chunks)
+        stream = ArrayStack(path, layout, dtype, partial(read_bands, one), chunks)
+    elif first.is_final:  # ImageJ's large stacks, or planes of bands
+        stream = raw_stack(path, frames, dtype.newbyteorder(tiff.byteorder), first.dataoffsets[0])
+    else:
+        stream = ArrayStack(path, frames, dtype, partial(read_planes, one))
     stream.icc_profile, stream.marker = None if bands else first.iccprofile, marker_of(first)
 
     def whole() -> Picture:
         return replace(stream.whole(), frames=frames)
 
     return as_stack(Source((), dtype, whole, blocks=lambda: stream), frames)
+
+
+def page_streams(path: Path, indices: list[int]) -> list[Stream]:
+    """A stream of each of these pages."""
+    with tifffile.TiffFile(path) as tiff:
+        return [page_stream(path, tiff.pages[index].aspage(), index) for index in indices]
 
 
 def read_pages(path: Path, offsets: list[int], frames: Frames, bands: bool, at: slice) -> Any:

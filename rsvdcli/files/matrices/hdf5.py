@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from rsvdcli.files.matrices.variables import choose
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source, sparse_source
-from rsvdcli.files.stacks import ArrayStack, array_source, frames_in
+from rsvdcli.files.stack_streams import ArrayStack
+from rsvdcli.files.stacks import array_source, frames_in
 from rsvdcli.files.streams import Stream
 from rsvdcli.memory import require_memory
 

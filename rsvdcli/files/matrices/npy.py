@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source
-from rsvdcli.files.stacks import ArrayStack, array_source, frames_in, mapped
+from rsvdcli.files.stack_streams import raw_stack
+from rsvdcli.files.stacks import array_source, frames_in
 from rsvdcli.files.streams import RawStream
 
 
@@ -20,9 +21,8 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
         shape, by_columns, dtype = header(file)
         offset = file.tell()
     if not dtype.hasobject and (frames := frames_in(shape, selection)):
-        read = partial(mapped, path.resolve(), shape, dtype, offset, by_columns)
-        stack = partial(ArrayStack, path, frames, dtype, read, fortran=by_columns)
-        return array_source(frames, dtype, read, selection, stack)
+        stack = raw_stack(path, frames, dtype, offset, by_columns)
+        return array_source(frames, dtype, stack.reader, selection, lambda: stack)
     blocks = partial(RawStream, path, shape, dtype, offset, by_columns)
     return Source(
         shape or (1,), dtype, lambda: Picture.from_channels(load(path.open("rb"))), blocks=blocks
