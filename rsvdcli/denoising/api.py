@@ -1,4 +1,4 @@
-"""Denoise a picture or a stack, and check that what was removed looks like noise."""
+"""Denoise a picture or a stack."""
 
 import math
 from collections.abc import Callable
@@ -6,20 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsvdcli.denoising.levels import WIDEST, relative_levels
+from rsvdcli.denoising.removed import HARMLESS, check_removed, traits
 from rsvdcli.denoising.tiles import noise_in
 from rsvdcli.frames import split_array
 from rsvdcli.lowrank.inpainting import inpainted
 from rsvdcli.lowrank.noise import noise_level
 from rsvdcli.memory import require_memory
-from rsvdcli.notices import stage, warn
+from rsvdcli.notices import note, stage, warn
 from rsvdcli.operators.arrays import Array, row_slices
 from rsvdcli.operators.checks import refuse_masked
 from rsvdcli.parallel import own_threads
-
-# White noise that is removed at its own level stays under 0.05 and 1.3 on photographs and stacks.
-MOST_CORRELATION, MOST_UNEVENNESS, BOX = 0.1, 1.5, 8
-HARMLESS = 0.004  # of the range: a change of about one level in 255 is not examined
-CHECKED_ENTRIES = 1 << 23
 
 
 class Denoised(NamedTuple):
@@ -73,15 +70,18 @@ def denoise_frames(
     planes, holes = as_planes(frames), None if gaps is None else as_planes(gaps)
     filled = planes if holes is None else inpainted(planes, holes)
     stage("Estimating the noise")
-    if not (gamma := gamma or noise_level(filled, holes)):
+    levels = np.full(len(planes), gamma) if gamma else estimated_levels(filled, holes)
+    if not levels.all():
         warn("no noise level can be estimated, so nothing is changed; --gamma gives one")
         return Denoised(frames.copy(), 0.0, 0.0, 0.0)
-    noise, clean = noise_in(filled, gamma, advance), np.empty_like(planes)
-    rows, out, removed = (a.reshape(-1, a.shape[2]) for a in (planes, clean, noise))
+    noise, clean = noise_in(filled, levels, advance), np.empty_like(planes)
     if holes is not None:
         noise[holes] = 0
+    gamma = gamma or math.hypot(*levels / math.sqrt(len(levels)))
+    rows, out, removed = (a.reshape(-1, a.shape[2]) for a in (planes, clean, noise))
     for part in row_slices(rows.shape, 1 << 17):
-        out[part] = less(rows[part], np.float64(gamma) * removed[part])
+        level = levels[np.arange(part.start, part.stop) // planes.shape[1], None]
+        out[part] = less(rows[part], level * removed[part])
         removed[part] = np.subtract(rows[part], out[part], dtype=float) / gamma
     if holes is not None:
         noise[holes] = 0
@@ -90,6 +90,16 @@ def denoise_frames(
         check_removed(correlation, unevenness)
     clean = np.moveaxis(clean.reshape(len(frames), -1, *planes.shape[1:]), 1, 3)
     return Denoised(np.ascontiguousarray(clean), gamma, gamma * rms, correlation)
+
+
+def estimated_levels(planes: Array, gaps: Array | None) -> Array:
+    """The noise level of each plane."""
+    if (shares := relative_levels(planes, gaps)) is None:
+        return np.full(len(planes), noise_level(planes, gaps))
+    even = np.divide(planes, WIDEST * shares[:, None, None], dtype=np.result_type(planes, "f4"))
+    levels = WIDEST * noise_level(even, gaps) * shares
+    note(f"the noise differs between frames, from {levels.min():.3g} to {levels.max():.3g}")
+    return levels
 
 
 def as_planes(frames: Array) -> Array:
@@ -105,35 +115,3 @@ def less(samples: Array, noise: Array) -> Array:
     limits, values = np.iinfo(samples.dtype), samples.astype(float)
     change = np.rint(noise).clip(values - limits.max, values - limits.min)
     return samples - change.astype(np.int64).astype(samples.dtype)  # exact, even past 2⁵³
-
-
-def traits(removed: Array, gaps: Array | None) -> tuple[float, float, float]:
-    """The RMS, the correlation of neighbours, and the RMS of the strongest boxes over the whole's.
-
-    Of many planes, evenly spaced ones are looked at. Lost detail is uneven: it lies along edges.
-    """
-    planes = slice(None, None, -(-removed.size // CHECKED_ENTRIES))
-    known = removed.size - (0 if gaps is None else np.count_nonzero(gaps))
-    rms = math.sqrt(float(np.vecdot(removed, removed).sum(dtype=float)) / max(known, 1))
-    X, energies = removed[planes], []
-    products = np.vecdot(X[:, 1:], X[:, :-1]).sum(dtype=float)
-    products += np.vecdot(X[..., 1:], X[..., :-1]).sum(dtype=float)
-    for top in range(0, X.shape[1] - BOX + 1, BOX):
-        band = np.square(X[:, top : top + BOX, : X.shape[2] // BOX * BOX]).mean(axis=(0, 1))
-        energies += band.reshape(-1, BOX).mean(axis=1).tolist()
-    energies = [energy for energy in energies if energy]
-    unevenness = math.sqrt(np.quantile(energies, 0.98) / np.mean(energies)) if energies else 1.0
-    return rms, float(products / (2 * np.vecdot(X, X).sum(dtype=float) or 1)), unevenness
-
-
-def check_removed(correlation: float, unevenness: float) -> None:
-    """Warn where detail may have gone with the noise."""
-    signs = [f"neighbouring pixels correlate by {correlation:.2f}"] * (
-        correlation > MOST_CORRELATION
-    )
-    signs += [f"it is {unevenness:.1f} times as strong in places"] * (unevenness > MOST_UNEVENNESS)
-    if signs:
-        warn(
-            f"what was removed does not look like noise: {' and '.join(signs)}; "
-            "detail may be lost, which a lower --gamma keeps"
-        )

@@ -8,15 +8,15 @@ from itertools import product
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rsvdcli.denoising.shrinkage import SPARE_COMPONENTS, components, filtered, shrunk
+from rsvdcli.denoising.shrinkage import SPARE_COMPONENTS, components, shrunk
+from rsvdcli.denoising.wiener import filtered
 from rsvdcli.operators.arrays import Array, row_slices
 from rsvdcli.parallel import thread_map
 
 # For up to so many planes: the side of a patch, and the patches along the side of a block.
-SIZES = {1: (7, 26), 2: (6, 26), 3: (5, 26), 6: (4, 22), 10: (3, 20), 32: (2, 18)}
+SIZES = {1: (6, 24), 2: (5, 24), 3: (5, 26), 6: (4, 22), 10: (3, 20), 32: (2, 18)}
 PICTURE_PLANES, FEW_FRAMES, MOVING_SHARE = 3, 6, 0.7
-# The second pass over a picture: its blocks, their overlap, and the patches in a group.
-WIDE_BLOCK, WIDE_OVERLAP, GROUP_SIZE, GROUPING_ROUNDS = 56, 8, 90, 3
+WIDE_BLOCK, WIDE_OVERLAP = 56, 8  # of the second pass over a picture
 
 
 def spans(length: int, size: int, overlap: int) -> list[slice]:
@@ -32,9 +32,7 @@ def noise_in_picture(planes: Array) -> Array:
     side, block = SIZES[len(planes)]
     first = averaged(partial(shrunk, sparse=True), [planes], side, block, block * 2 // 5)
 
-    def second(patches: Array, estimates: Array) -> tuple[Array, Array]:
-        return filtered(patches, estimates, like_groups(estimates, len(planes)))
-
+    second = partial(filtered, depth=len(planes))
     return averaged(second, [planes, planes - first], side, WIDE_BLOCK, WIDE_OVERLAP)
 
 
@@ -100,16 +98,3 @@ def folded(patches: Array) -> Array:
     for j in range(q):
         sums[..., j : j + w] += down[:, j]
     return sums
-
-
-def like_groups(patches: Array, depth: int) -> Array:
-    """A group for each column, by k-means. A patch's mean colour counts at half its size."""
-    planes = patches.reshape(depth, -1, patches.shape[1])
-    X = (planes - planes.mean(axis=1, keepdims=True) / 2).reshape(patches.shape)
-    count = max(X.shape[1] // GROUP_SIZE, 1)
-    centres = X[:, np.random.default_rng(0).choice(X.shape[1], count, replace=False)]
-    for _ in range(GROUPING_ROUNDS):
-        groups = (X.T @ centres - (centres * centres).sum(axis=0) / 2).argmax(axis=1)
-        members = np.eye(count, dtype=X.dtype)[groups]
-        centres = X @ members / np.bincount(groups, minlength=count).clip(1).astype(X.dtype)
-    return groups

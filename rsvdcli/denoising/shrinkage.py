@@ -42,21 +42,3 @@ def shrunk(patches: Array, *, sparse: bool) -> tuple[Array, Array]:
         G = np.sqrt(G) * (1 - 0.5 / (scores * scores + 0.5))
     A -= U @ (G * scores)
     return A, np.broadcast_to(1 / (1 + (G * G).sum(axis=0)), A.shape[1:])
-
-
-def filtered(patches: Array, estimates: Array, groups: Array) -> tuple[Array, Array]:
-    """The same by Wiener's filter for each group, whose covariance the `estimates` give."""
-    order, sizes = groups.argsort(kind="stable"), np.bincount(groups)
-    sizes = sizes[sizes > 0]
-    A, E, starts = patches.T[order], estimates.T[order], sizes.cumsum() - sizes
-    means = (np.add.reduceat(E, starts) / sizes[:, None].astype(E.dtype)).repeat(sizes, axis=0)
-    A, E = A - means, E - means
-    parts = [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)]
-    covariances = np.array([E[part].T @ E[part] / (part.stop - part.start) for part in parts])
-    diagonals = np.einsum("gii->gi", covariances)
-    diagonals += 1 + 1e-12 * diagonals.max(axis=1, keepdims=True)
-    inverses = np.linalg.inv(covariances)
-    noise, weights = np.empty_like(A), np.empty(len(A), A.dtype)
-    noise[order] = np.vstack([A[part] @ M for part, M in zip(parts, inverses, strict=True)])
-    weights[order] = (1 / (1 + len(patches) - np.einsum("gii->g", inverses))).repeat(sizes)
-    return noise.T, weights

@@ -16,8 +16,8 @@ PICTURE_TILE, STACK_TILE, TILE_PLANES = (262, 16), (96, 8), 512
 MOST_CHANGE, SINGLE_RANGE, DOUBLE_RANGE = 8, 200, 1e7
 
 
-def noise_in(planes: Array, gamma: float, advance: Callable[[float], None]) -> Array:
-    """The noise in P×H×W planes, as float32 multiples of its level."""
+def noise_in(planes: Array, levels: Array, advance: Callable[[float], None]) -> Array:
+    """The noise in P×H×W planes, as float32 multiples of each plane's level."""
     is_picture = len(planes) <= PICTURE_PLANES
     size, overlap = PICTURE_TILE if is_picture else STACK_TILE
     sides = [spans(length, size, overlap) for length in planes.shape[1:]]
@@ -26,7 +26,7 @@ def noise_in(planes: Array, gamma: float, advance: Callable[[float], None]) -> A
 
     def work(index: int) -> Array:
         some, (rows, down), (columns, across) = tiles[index]
-        values = scaled(planes[some, rows, columns], gamma)
+        values = scaled(planes[some, rows, columns], levels[some])
         found = (noise_in_picture if is_picture else noise_in_stack)(values)
         found = found.clip(-MOST_CHANGE, MOST_CHANGE, out=found).astype(np.float32, copy=False)
         return np.multiply(found, np.outer(down, across), out=found)
@@ -50,12 +50,12 @@ def with_ramps(parts: list[slice]) -> list[tuple[slice, Array]]:
     return [(part, (ramp / total[part]).astype(np.float32)) for part in parts]
 
 
-def scaled(tile: Array, gamma: float) -> Array:
+def scaled(tile: Array, levels: Array) -> Array:
     """In noise levels about each plane's mean, and in the precision that its range needs."""
     with np.errstate(over="ignore"):
         middles = np.median(tile[:, ::8, ::8].astype(float), axis=(1, 2), keepdims=True)
         values = np.subtract(tile, middles, dtype=float)
-        values /= gamma
+        values /= levels[:, None, None]
     if max(values.max(), -values.min()) <= SINGLE_RANGE:
         values = values.astype(np.float32)
     else:

@@ -12,7 +12,7 @@ import rsvdcli
 from rsvdcli.denoising import tiles
 from rsvdcli.denoising.shrinkage import optimal_gains
 from rsvdcli.lowrank.noise import noise_level
-from rsvdcli.notices import RsvdWarning
+from rsvdcli.notices import RsvdNote, RsvdWarning
 from tests.stacks import CAT, cube, panning, rmse
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -83,6 +83,22 @@ def test_a_cube_beats_the_best_truncation_twice_over():
 def test_a_video_gains_too(level):
     video = panning()
     assert rmse(video, rsvdcli.denoise(noisy(video, level), stack=True)) < 0.75 * level
+
+
+@pytest.mark.parametrize("missing", [0, 0.05])
+def test_each_frame_may_have_its_own_level(missing):
+    levels = np.random.default_rng(0).uniform(2, 20, (40, 1, 1))
+    stack = np.where(
+        np.random.default_rng(2).random(CLEAN.shape) < missing, np.nan, noisy(CLEAN, levels)
+    )
+    with pytest.warns(RsvdNote, match=r"from 2\.?\d* to (18|19|20)"):
+        errors = rsvdcli.denoise(stack, stack=True) - CLEAN
+    assert np.sqrt(np.nanmean(errors**2)) < 2
+
+
+def test_the_textures_of_unrelated_frames_are_not_their_levels():
+    stack = np.stack([CAT[y : y + 64, x : x + 64, 1] for y in (0, 100, 200) for x in (0, 130, 380)])
+    assert rmse(stack, rsvdcli.denoise(stack, stack=True)) < 1.5
 
 
 def test_most_of_a_small_flash_in_large_frames_is_kept():

@@ -1,0 +1,50 @@
+"""How the noise differs from plane to plane, as it does between the bands of a spectral cube."""
+
+import numpy as np
+
+from rsvdcli.operators.arrays import Array, row_slices
+
+LEAST_PLANES, GROUP_PLANES, SAMPLED_SQUARES = 8, 64, 2000
+UNEVEN = 1.4  # the ninth decile of the levels over the first; less is left to one common level
+WIDEST = 8  # times the median
+# Where so much more is left of the planes' means than of their detail, it is picture and not noise.
+MOST_COARSE = 3
+
+
+def relative_levels(planes: Array, gaps: Array | None) -> Array | None:
+    """Each plane's noise level over their root mean square; None if they are alike, or unknown.
+
+    A plane's noise is the part of its finest detail that the planes around it do not predict.
+    """
+    count, rows, columns = len(planes), planes.shape[1] // 2, planes.shape[2] // 2
+    squares = min(rows * columns, SAMPLED_SQUARES)
+    if count < LEAST_PLANES or squares < 4 * min(count, GROUP_PLANES):
+        return None
+    picked = np.sort(np.random.default_rng(0).choice(rows * columns, squares, replace=False))
+    y, x = (2 * side for side in np.divmod(picked, columns))
+    levels, coarse = np.empty((2, count))
+    for group in row_slices((count,), GROUP_PLANES):
+        a, b, c, d = (planes[group, y + i, x + j] / np.float64(8) for i, j in np.ndindex(2, 2))
+        levels[group], coarse[group] = unpredicted(a - b - c + d), unpredicted(a + b + c + d)
+    found = levels > 0
+    if gaps is not None:  # what was filled in has no noise
+        known = 1 - gaps[:, y, x].mean(axis=1)
+        found &= known > known.max() / 2
+    if not found.any() or np.median(coarse[found] / MOST_COARSE - levels[found]) > 0:
+        return None
+    levels /= 1 if gaps is None else np.sqrt(known.clip(1e-9))
+    low, middle, high = np.quantile(levels[found], (0.1, 0.5, 0.9))
+    if high < UNEVEN * low:
+        return None
+    levels = np.where(found, levels / middle, 1).clip(1 / WIDEST, WIDEST)
+    return levels / np.sqrt(np.mean(levels**2))
+
+
+def unpredicted(X: Array) -> Array:
+    """The RMS of what least squares on the other rows leaves of each, from (XXᵀ)⁻¹."""
+    X = X - X.mean(axis=1, keepdims=True)
+    sizes = np.abs(X).max(axis=1)
+    X = X / np.where(sizes, sizes, 1)[:, None]
+    G = X @ X.T
+    inverse = np.linalg.inv(G + np.diag(1e-10 * G.diagonal() + (sizes == 0)))
+    return sizes / np.sqrt(inverse.diagonal() * X.shape[1])
