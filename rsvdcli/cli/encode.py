@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from rsvdcli.cli.options import Force, Gamma, Reading, Showing, not_negative, positive, rule
+from rsvdcli.cli.options import Force, Reading, Showing, not_negative, positive, rule
 from rsvdcli.cli.scaling import memory_size
 from rsvdcli.notices import warn
 
@@ -43,7 +43,12 @@ def encode(
         str | None,
         Option("--rank", "-r", metavar="RULE", help="Store this whole-matrix truncation."),
     ] = None,
-    gamma: Gamma = None,
+    gamma: Annotated[
+        float | None,
+        Option(
+            callback=positive, help="Known noise level, for --rank gd or a stack with no target."
+        ),
+    ] = None,
     force: Force = False,
     *,
     reading: Reading,

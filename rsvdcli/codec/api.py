@@ -76,6 +76,7 @@ def code(pixels: Array, extras: Extras, form: Form, **targets: float | None) -> 
     name, value = given.popitem() if given else ("noise" if form.frames else "psnr", DEFAULT_PSNR)
     if not (0 < value < math.inf or (name, value) == ("max_abs_error", 0)):
         raise ValueError(f"{name} must be a positive number, not {value}")
+    value = value if name == "rank" else float(value)  # a NumPy scalar would set the precision
     file = container_for(pixels.shape, pixels.dtype, extras, stack=bool(form.frames))
     pixels = pixels.astype(file.dtype, copy=False).reshape(*file.sides, file.channels)
     version = 1 if fits_version_1(file, form) and name != "max_abs_error" else 2

@@ -70,14 +70,14 @@ def denoise_frames(
     planes, holes = as_planes(frames), None if gaps is None else as_planes(gaps)
     filled = planes if holes is None else inpainted(planes, holes)
     stage("Estimating the noise")
-    levels = np.full(len(planes), gamma) if gamma else estimated_levels(filled, holes)
+    levels = np.full(len(planes), gamma, float) if gamma else estimated_levels(filled, holes)
     if not levels.all():
         warn("no noise level can be estimated, so nothing is changed; --gamma gives one")
         return Denoised(frames.copy(), 0.0, 0.0, 0.0)
     noise, clean = noise_in(filled, levels, advance), np.empty_like(planes)
     if holes is not None:
         noise[holes] = 0
-    gamma = gamma or math.hypot(*levels / math.sqrt(len(levels)))
+    gamma = float(gamma or math.hypot(*levels / math.sqrt(len(levels))))
     rows, out, removed = (a.reshape(-1, a.shape[2]) for a in (planes, clean, noise))
     for part in row_slices(rows.shape, 1 << 17):
         level = levels[np.arange(part.start, part.stop) // planes.shape[1], None]

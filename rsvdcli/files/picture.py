@@ -106,7 +106,9 @@ class Picture:
         if self.missing is not None:
             marked = np.array(marker).astype(pixels.dtype)
             if pixels.dtype.kind in "iu":  # an approximation must not pass for a gap
-                pixels = np.where(pixels == marked, marked ^ 1, pixels)
+                like = pixels == marked
+                like = like if like.ndim == 2 else like.all(axis=2, keepdims=True)
+                pixels = np.where(like, marked ^ 1, pixels)
             pixels = np.where(self.missing, marked, pixels)
         return (
             pixels if self.alpha is None else np.dstack([pixels, self.alpha.astype(pixels.dtype)])

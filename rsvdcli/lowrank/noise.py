@@ -19,6 +19,7 @@ MOST_GROUPS, SAMPLED_PATCHES = 4, 4000  # for each group of planes; a picture ge
 SPARE = 4  # patches for each dimension, at least
 CALM_SHARE = 0.25  # of the patches
 FLAT = 0.8  # a floor's lowest values have this share of the variance that its mean gives, or more
+AGREEING = 0.93  # wide patches overlap, and stray so far by chance
 LEAST = 1e-5  # of the spread of the values: what data without noise is said to have
 
 
@@ -42,7 +43,8 @@ def noise_level(planes: Array, gaps: Array | None = None) -> float:
     wide = floor_of(planes, gaps, WIDE, SAMPLED_PATCHES // 2)
     # Noise that neighbouring pixels share has a floor across the frames alone.
     shared = deep.level == deep.by_mean and wide.level < wide.by_mean > deep.level / 2
-    return deep.by_mean if shared else min(deep.by_mean, wide.level) or deep.by_mean
+    agreed = not 0 < wide.level < AGREEING * deep.by_mean
+    return deep.by_mean if shared or agreed else wide.level
 
 
 def floor_of(planes: Array, gaps: Array | None, patch: tuple[int, int], count: int) -> Floor:
@@ -118,6 +120,8 @@ def variances(squares: Array, rows: int) -> tuple[float, float, int]:
     values, counts = squares[-short:].clip(0), np.arange(1, short + 1)
     means, medians = values.cumsum() / counts, (values[(counts - 1) // 2] + values[counts // 2]) / 2
     lengths = long - short + counts
-    noisy = int(counts[means * (1 - counts / lengths / 3) <= medians * (1 + 1e-12)].max())
+    beta = counts / lengths
+    slack = 1 + 3 * np.sqrt(beta) / counts  # for the chance in a median
+    noisy = int(counts[means * (1 - beta / 3) <= medians * slack].max())
     edge = (math.sqrt(lengths[noisy - 1]) - math.sqrt(noisy)) ** 2 + 1e-9
     return means[noisy - 1] / lengths[noisy - 1], values[noisy // 16] / edge, noisy

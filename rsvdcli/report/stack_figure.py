@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rsvdcli.files.outputs import Outputs
+from rsvdcli.files.picture import Picture
 from rsvdcli.jobs.compress import Compression
 from rsvdcli.report.compress_figure import PANEL_INCHES, draw_spectra
 from rsvdcli.report.figures import (
@@ -61,7 +62,12 @@ def draw_components(part: "SubFigure", c: Compression, count: int, labels: dict[
             course.set_axis_off()
             continue
         values = Vt[j].reshape(c.original.frame(0).pixels.shape)
-        draw_signed(image, np.atleast_3d(values).mean(axis=2), f"Eigen-image $v_{{{j + 1}}}$")
+        values, title = np.atleast_3d(values).mean(axis=2), f"Eigen-image $v_{{{j + 1}}}$"
+        if np.prod(np.percentile(values, (1, 99))) > 0:  # of one sign, as the first mostly is
+            draw_picture(image, Picture(values), "")
+            image.set_title(title)
+        else:
+            draw_signed(image, values, title)
         for other, o in c.outcomes.items():
             u = o.run.factors.U[:, j]
             style: dict[str, Any] = METHOD_STYLES[other] | {"label": labels[other], "linewidth": 1}

@@ -1,4 +1,4 @@
-"""The help pages, and the commands that the tutorial gives."""
+"""The help pages, and the examples that the manual gives."""
 
 import os
 import re
@@ -55,3 +55,13 @@ def test_the_tutorial_runs_in_order_and_writes_what_it_names():
         subprocess.run([sys.executable, "-m", "rsvdcli", *shlex.split(line)], check=True)
     named = re.findall(r"`(rsvd-out/.+?)`", page.replace("`rsvd-out/`", ""))
     assert len(lines) > 10 and len(named) > 5 and all(Path(name).is_file() for name in named)
+
+
+@pytest.mark.parametrize("name", ["stacks.md", "denoising.md"])
+def test_a_pages_examples_run_in_order(name):
+    page = (Path(__file__).parents[2] / "docs" / name).read_text(encoding="utf-8")
+    found = re.findall(r"```python\n(.*?)```|^rsvd ([^#\n]*)", page, re.M | re.S)
+    for code, line in found:
+        arguments = ["-c", code] if code else ["-m", "rsvdcli", *shlex.split(line)]
+        subprocess.run([sys.executable, *arguments], check=True)
+    assert len(found) > 2 and any(Path("rsvd-out").iterdir())

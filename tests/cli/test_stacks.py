@@ -206,3 +206,10 @@ def test_a_streamed_stacks_gaps_are_filled(rsvd, monkeypatch):
     assert "missing values are filled" in rsvd("factor b.npy --rank 4")[1]
     np.save("c.npy", np.ascontiguousarray(np.moveaxis(holed, 0, -1)))
     assert "one frame after another" in rsvd("factor c.npy --frame-axis last --rank 4", 1)[1]
+
+
+def test_a_colour_that_shares_a_channel_with_the_marker_is_kept(one):
+    colour = np.random.default_rng(0).integers(2, size=(9, 11, 3), dtype=np.uint8) * 200
+    tifffile.imwrite("b.tif", colour, extratags=[(42113, "s", 0, "0")])
+    assert one("encode b.tif --max-abs-error 0")["missing"]
+    assert np.array_equal(tifffile.imread(one("decode rsvd-out/b.rsvd")["output"]), colour)

@@ -55,6 +55,11 @@ def test_the_noise_level_is_found(planes, level):
     assert noise_level(noisy(planes, level)) == pytest.approx(level, rel=0.07)
 
 
+@pytest.mark.parametrize("frames", [20, 50, 120, 200])
+def test_the_level_of_a_large_cube_is_found_to_a_percent(frames):
+    assert noise_level(cube((frames, 64, 64))[1]) == pytest.approx(10, rel=0.01)
+
+
 def test_masks_dead_frames_and_outliers_do_not_move_the_estimate():
     (stack := CUBE.copy())[:, :, :30] = 0
     stack[[3, 4, 5, 20]], stack[9, 9, 40] = 0, 1e30

@@ -22,7 +22,8 @@ SIGNIFICANT = 0.65  # steps
 LAPPED_BITS = 1.04
 # The sample: so many patches, or this share of them, and for what the spectra leave so many planes.
 SAMPLE_PATCHES, SAMPLE_SHARE, SAMPLE_PLANES = 128, 1 / 32, 24
-KEPT_GAIN = 0.5
+KEPT_GAIN = 0.5  # of the best way to code the rest, for another to be tried at the next rank
+NOISE_EDGE = 1.02  # times Marchenko and Pastur's
 BY_TURN = (np.unique(TURNS)[:, None] == TURNS).astype(np.float32)
 
 
@@ -52,11 +53,20 @@ class Rest(NamedTuple):
     """The spectra in terms of these planes."""
 
 
+def signal_rank(s: Array, shape: tuple[int, int]) -> int:
+    """How many values come before those that white noise explains. No basis gains on that."""
+    if len(s) < min(shape) - 1:
+        return len(s)
+    m, n = (np.maximum(side - np.arange(len(s)), 1) for side in shape)
+    edges = np.cumsum(s[::-1] ** 2)[::-1] * (m**-0.5 + n**-0.5) ** 2
+    return int(np.append(s**2 < NOISE_EDGE * edges, True).argmax())
+
+
 class Planner:
     """From the planes' lapped and plain scores, P×64×patches, and their SVD."""
 
     def __init__(self, lapped: Array, plain: Array, U: Array, s: Array, pixels: int) -> None:
-        self.filled = pixels / plain[0].size
+        self.filled, self.most = pixels / plain[0].size, signal_rank(s, (len(U), pixels))
         energies = np.einsum("pij,pij->j", plain, plain).astype(float)
         self.U, self.s, self.total = U, s, float(energies.sum())
         self.beyond = max(self.total - float(s @ s), 0) * (len(s) < len(U))
@@ -137,14 +147,14 @@ class Planner:
         while True:
             alone, *others = self.options(each, extra, rests if rank < len(self.U) else [], step)
             best = min(best, alone, *others, key=Plan.cost)
-            if rank == len(self.s) or (rank > 2 * best.spectra + 2 and alone.cost() > 0.98 * last):
+            if rank == self.most or (rank > 2 * best.spectra + 2 and alone.cost() > 0.98 * last):
                 return best._replace(squared_error=best.squared_error * step**2)
             # A way to code the rest is given up once it gains nothing, or far less than another.
             gains = [alone.cost() - other.cost() for other in others]
             rests = [
                 r for r, gain in zip(rests, gains, strict=True) if gain > KEPT_GAIN * max(0, *gains)
             ]
-            new = slice(rank, min(max(rank + 1, rank * 3 // 2), len(self.s)))
+            new = slice(rank, min(max(rank + 1, rank * 3 // 2), self.most))
             rank, last, images = new.stop, alone.cost(), self.images(new)
             costs = [self.costs(images[lapped], lapped, step)[1:] for lapped in (False, True)]
             each, extra = np.dstack([each, costs]), extra + self.spectrum_costs(new, step)
