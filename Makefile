@@ -7,8 +7,9 @@ run: .venv/installed
 	$(BIN)/rsvd compress cat.png --rank gd
 	$(BIN)/rsvd sweep nebula.jpg --step 120 --rank log
 
+# With the timeout, idle BLAS threads sleep and leave the cores to the other process.
 test: .venv/installed-dev
-	$(BIN)/pytest -q
+	OPENBLAS_THREAD_TIMEOUT=16 $(BIN)/pytest -q -n 2
 
 # Needs Chromium on PATH.
 test-browser: .venv/installed-dev .venv/installed-browser

@@ -119,6 +119,8 @@ def open_input(path: Path, selection: Selection) -> Source:
         raise ValueError(
             f"this command takes one picture, not {count} frames; pick one by --frame N"
         )
+    if selection.frame_axis and source.is_image:
+        warn("--frame-axis is for arrays; the frames of an image file are its pages or bands")
     selection.index(source.frames + source.previews)
     if selection.frame is None and source.frames > 1:
         ways = (

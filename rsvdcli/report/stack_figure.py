@@ -65,7 +65,7 @@ def draw_components(part: "SubFigure", c: Compression, count: int, labels: dict[
         values, title = np.atleast_3d(values).mean(axis=2), f"Eigen-image $v_{{{j + 1}}}$"
         if np.prod(np.percentile(values, (1, 99))) > 0:  # of one sign, as the first mostly is
             draw_picture(image, Picture(values), "")
-            image.set_title(title)
+            image.set_title(title, parse_math=True)
         else:
             draw_signed(image, values, title)
         for other, o in c.outcomes.items():

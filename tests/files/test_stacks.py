@@ -113,6 +113,12 @@ def test_a_note_says_which_axis_was_taken(path):
         assert np.array_equal(open_input(path, Selection()).as_stored().array(), LAST)
 
 
+def test_an_axis_means_nothing_for_pages(path):
+    tiff(STACK, **GREY)(path)
+    with pytest.warns(RsvdWarning, match="--frame-axis is for arrays"):
+        assert open_input(path, Selection(**ALL, **AT_END)).stack.count == 7
+
+
 def test_a_picture_stays_one_unless_an_axis_is_named(path):
     npy(STACK[..., :3])(path)
     assert open_input(path, Selection("all")).values().frames is None
