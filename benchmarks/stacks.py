@@ -9,6 +9,7 @@ A stack is an .npz file with one array, `stack`, whose frames are on the first a
 
 import argparse
 import tracemalloc
+import warnings
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -19,6 +20,7 @@ from stack_peers import best_at, best_within, rmse, sperr
 from timing import print_table, seconds, side_by_side
 
 import rsvdcli
+from rsvdcli.notices import RsvdNote
 
 RATES = (0.1, 0.5, 2)  # SPERR's bits a sample
 
@@ -103,6 +105,7 @@ def main():
     parser.add_argument("case", choices=cases)
     parser.add_argument("stacks", type=Path, nargs="+")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", RsvdNote)
     print_table(cases[options.case]({path.stem: np.load(path)["stack"] for path in options.stacks}))
 
 

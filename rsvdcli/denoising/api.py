@@ -74,17 +74,11 @@ def denoise_frames(
     if not levels.all():
         warn("no noise level can be estimated, so nothing is changed; --gamma gives one")
         return Denoised(frames.copy(), 0.0, 0.0, 0.0)
-    noise, clean = noise_in(filled, levels, advance), np.empty_like(planes)
-    if holes is not None:
-        noise[holes] = 0
+    noise = noise_in(filled, levels, advance)
     gamma = float(gamma or math.hypot(*levels / math.sqrt(len(levels))))
-    rows, out, removed = (a.reshape(-1, a.shape[2]) for a in (planes, clean, noise))
-    for part in row_slices(rows.shape, 1 << 17):
-        level = levels[np.arange(part.start, part.stop) // planes.shape[1], None]
-        out[part] = less(rows[part], level * removed[part])
-        removed[part] = np.subtract(rows[part], out[part], dtype=float) / gamma
+    clean = subtracted(filled, noise, levels, gamma)
     if holes is not None:
-        noise[holes] = 0
+        clean[holes], noise[holes] = planes[holes], 0
     rms, correlation, unevenness = traits(noise, holes)
     if gamma * rms > HARMLESS * (float(filled.max()) - float(filled.min())):
         check_removed(correlation, unevenness)
@@ -100,6 +94,17 @@ def estimated_levels(planes: Array, gaps: Array | None) -> Array:
     levels = WIDEST * noise_level(even, gaps) * shares
     note(f"the noise differs between frames, from {levels.min():.3g} to {levels.max():.3g}")
     return levels
+
+
+def subtracted(planes: Array, noise: Array, levels: Array, gamma: float) -> Array:
+    """The planes less their noise. That becomes the change after rounding, in units of `gamma`."""
+    clean = np.empty_like(planes)
+    rows, out, removed = (a.reshape(-1, a.shape[2]) for a in (planes, clean, noise))
+    for part in row_slices(rows.shape, 1 << 17):
+        level = levels[np.arange(part.start, part.stop) // planes.shape[1], None]
+        out[part] = less(rows[part], level * removed[part])
+        removed[part] = np.subtract(rows[part], out[part], dtype=float) / gamma
+    return clean
 
 
 def as_planes(frames: Array) -> Array:

@@ -24,6 +24,7 @@ ROOM = 1e-6  # of an RMSE, for the round-off of another decoder
 NEARLY_EXACT, DENSE_BITS = 0.3, 1.5
 # For a bound: the first step over that of the corrections, and the gain that earns another trial.
 FIRST_STEP, WORTHWHILE = 1.2, 0.02
+# Standard deviations of Gaussian errors, and their mean squares once rounded to whole numbers.
 DEVIATIONS = np.linspace(0.1, 0.6, 11)
 ROUNDED = [
     sum((2 * k + 1) * math.erfc((k + 0.5) / d / 2**0.5) for k in range(4)) for d in DEVIATIONS
@@ -116,14 +117,12 @@ class Encoder:
         """The file of this many bytes, or just below."""
         bits = 8 * max(target - size_of(self.file), 1)
         step, slope = self.analysis.step_for(bits, self.plan, "bits")
-        files: dict[float, Container] = {}
 
         def margin(stack: Stack) -> float:
-            files[stack.step] = self.packed(stack)
-            return math.log(max(target, 0.5) / size_of(files[stack.step]))
+            return math.log(max(target, 0.5) / size_of(self.packed(stack)))
 
         stack, below = self.settled(margin, step, SIZE._replace(slope=min(max(-slope, 0.1), 5)))
-        file = files[stack.step] if below >= 0 else self.packed(self.at(self.steps[1]))
+        file = self.packed(stack if below >= 0 else self.at(self.steps[1]))
         check_size(size_of(file), target, self.file.pixels)
         return file
 
