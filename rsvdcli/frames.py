@@ -91,3 +91,8 @@ def split_array(
 def is_picture(shape: tuple[int, ...]) -> bool:
     """Whether an array of this shape is a matrix, or has channels on a third axis."""
     return len(shape) < 3 or (len(shape) == 3 and shape[2] <= MOST_SAMPLES)
+
+
+def nan_gaps(pixels: NDArray[Any]) -> NDArray[np.bool_] | None:
+    """Where a caller's array has NaN; None if nowhere."""
+    return gaps if pixels.dtype.kind == "f" and (gaps := np.isnan(pixels)).any() else None

@@ -12,7 +12,7 @@ from rsvdcli.codec.matrix import read_matrix, write_matrix
 from rsvdcli.codec.patches import read_patches, render_patches
 from rsvdcli.codec.samples import Original
 from rsvdcli.codec.targets import meet_psnr, meet_size
-from rsvdcli.frames import split_array
+from rsvdcli.frames import nan_gaps, split_array
 from rsvdcli.lowrank.exact import tsvd
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.noise import noise_level
@@ -56,10 +56,8 @@ def encode(
     """
     refuse_masked(pixels)
     pixels, alpha, frames = split_array(pixels, stack)
-    gaps = np.isnan(pixels) if pixels.dtype.kind == "f" else None
-    form = Form(frames, gaps if gaps is not None and gaps.any() else None)
     targets = {"psnr": psnr, "bpp": bpp, "size": size, "rank": rank, "rmse": rmse}
-    extras = Extras(alpha, icc_profile)
+    extras, form = Extras(alpha, icc_profile), Form(frames, nan_gaps(pixels))
     return code(pixels, extras, form, **targets, max_abs_error=max_abs_error).data
 
 
@@ -114,7 +112,10 @@ def in_version_1(file: Container, pixels: Array, target: str, value: Any) -> byt
 def in_version_2(original: Original, target: str, value: Any) -> Container:
     """The file for one target."""
     if target == "rank":
-        return with_factors(original, tsvd(matrix_of(original)[0], value))
+        A, gaps = matrix_of(original)
+        return with_factors(
+            original, A, factors := tsvd(A, value), measure(A, factors, None, gaps).rmse
+        )
     file, encoder = original.file, encoder_for(original)
     if target == "psnr":
         levels = is_image_type(file.dtype) and not file.frames
@@ -131,7 +132,8 @@ def code_factors(pixels: Array, extras: Extras, form: Form, factors: Factors, rm
     if fits_version_1(file, form):
         return write_matrix(file, factors, rmse, pixels.reshape(file.height, -1)).to_bytes()
     require_memory(ENCODING_BYTES[2] * padded_samples(file), "encoding", "use a smaller input")
-    return with_factors(original_of(file, pixels, form), factors).to_bytes()
+    original = original_of(file, pixels, form)
+    return with_factors(original, matrix_of(original)[0], factors, rmse).to_bytes()
 
 
 def container_for(

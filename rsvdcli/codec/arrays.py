@@ -18,7 +18,7 @@ from rsvdcli.codec.container import (
     Cursor,
     require,
 )
-from rsvdcli.codec.matrix import read_matrix, stored_rank, write_matrix
+from rsvdcli.codec.matrix import rank_of, read_matrix, write_matrix
 from rsvdcli.codec.samples import (
     Original,
     as_frames,
@@ -34,7 +34,6 @@ from rsvdcli.codec.stack.targets import Encoder
 from rsvdcli.frames import Frames
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.inpainting import inpainted
-from rsvdcli.lowrank.quality import measure
 from rsvdcli.operators.arrays import Array, row_slices
 
 RANK_LOSS = 1.01  # times the truncation's RMSE: 0.09 dB
@@ -113,10 +112,9 @@ def matrix_of(original: Original) -> tuple[Array, Array | None]:
     return rows(original.planes), None if original.gaps is None else rows(original.gaps)
 
 
-def with_factors(original: Original, factors: Factors) -> Container:
-    """The file that is within 0.1 dB of these factors of `matrix_of`."""
-    file, (A, gaps) = original.file, matrix_of(original)
-    rmse = measure(A, factors, None, gaps).rmse
+def with_factors(original: Original, A: Array, factors: Factors, rmse: float) -> Container:
+    """The file within 0.1 dB of these factors of A, from `matrix_of`, which leave this RMSE."""
+    file = original.file
     if not file.frames:
         file = write_matrix(file, factors, rmse, A)
         return original.keeping(file, read_planes(file)) if original.may_pass_for_gaps else file
@@ -125,15 +123,6 @@ def with_factors(original: Original, factors: Factors) -> Container:
     target = max(RANK_LOSS * rmse, FINEST_SHARE * (high - low) * (file.dtype.kind == "f"))
     encoder = encoder_for(original, as_planes(factors.matrix().reshape(-1, *file.shape)))
     return encoder.within_rmse(target, rmse) or encoder_for(original).meet_rmse(target)
-
-
-def rank_of(file: Container) -> int | None:
-    """That of the truncation which a file of either version stands for, if it stands for one."""
-    if RANK not in file.sections:
-        return stored_rank(file) if MATRIX in file.sections else None
-    rank = int.from_bytes(data := file.sections[RANK], "little")
-    require(len(data) == 4 and 1 <= rank <= file.frames, "the rank is out of range")
-    return rank
 
 
 def read_planes(file: Container) -> Array:

@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-from rsvdcli.codec.container import MATRIX, Container, Cursor, require
+from rsvdcli.codec.container import MATRIX, RANK, Container, Cursor, require
 from rsvdcli.codec.entropy import Reader, Writer
 from rsvdcli.codec.lapped import cosines
 from rsvdcli.codec.rows import read_rows, write_rows
@@ -92,6 +92,15 @@ def stored_rank(file: Container) -> int:
     """The number of triplets in a file."""
     (rank,) = Cursor(file.sections[MATRIX]).unpack("<I")
     require(1 <= rank <= min(file.height, file.width * file.channels), "the rank is out of range")
+    return rank
+
+
+def rank_of(file: Container) -> int | None:
+    """That of the truncation which a file of either version stands for, if it stands for one."""
+    if RANK not in file.sections:
+        return stored_rank(file) if MATRIX in file.sections else None
+    rank = int.from_bytes(data := file.sections[RANK], "little")
+    require(len(data) == 4 and 1 <= rank <= file.frames, "the rank is out of range")
     return rank
 
 

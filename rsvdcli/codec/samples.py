@@ -6,6 +6,7 @@ They are held as P×H×W planes, with all the frames of a channel together.
 import math
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -63,12 +64,12 @@ class Original:
     gaps: Array | None = None
     marker: float = math.nan
 
-    @property
+    @cached_property
     def known(self) -> int:
         """The number of samples that are not missing."""
         return self.planes.size - (0 if self.gaps is None else int(np.count_nonzero(self.gaps)))
 
-    def errors(self, samples: Array, rows: slice = slice(None)) -> Array:
+    def errors(self, samples: Array, rows: slice) -> Array:
         """Of these rows of all planes, in float64."""
         errors = np.subtract(samples, self.planes[:, rows], dtype=float)
         if self.gaps is not None:
@@ -92,13 +93,13 @@ class Original:
 
         One fails if it is off by more than the bound, or if its pixel has become the marker.
         """
-        mask = np.ones(self.planes.shape, bool)
-        if samples is not None:
+        mask = np.full(self.planes.shape, samples is None)
+        if samples is not None and bound < math.inf:
             for rows in row_slices(mask.swapaxes(0, 1).shape, 1 << 18):
                 mask[:, rows] = np.abs(self.errors(samples[:, rows], rows)) > bound
-            if self.may_pass_for_gaps:
-                marked = (samples == self.marker).reshape(file.channels, -1).all(axis=0)
-                mask |= np.tile(marked, file.channels).reshape(mask.shape)
+        if samples is not None and self.may_pass_for_gaps:
+            marked = (samples == self.marker).reshape(file.channels, -1).all(axis=0)
+            mask |= np.tile(marked, file.channels).reshape(mask.shape)
         if self.gaps is not None:
             mask &= ~self.gaps
         if not mask.any():

@@ -9,7 +9,7 @@ import numpy as np
 from rsvdcli.denoising.levels import WIDEST, relative_levels
 from rsvdcli.denoising.removed import HARMLESS, check_removed, traits
 from rsvdcli.denoising.tiles import noise_in
-from rsvdcli.frames import split_array
+from rsvdcli.frames import nan_gaps, split_array
 from rsvdcli.lowrank.inpainting import inpainted
 from rsvdcli.lowrank.noise import noise_level
 from rsvdcli.memory import require_memory
@@ -40,9 +40,8 @@ def denoise(array: Array, *, stack: bool = False, gamma: float | None = None) ->
     refuse_masked(array)
     pixels, alpha, frames = split_array(array, stack)
     pixels = pixels if frames else pixels[None]
-    gaps = np.isnan(pixels) if pixels.dtype.kind == "f" else None
     with own_threads():
-        clean = denoise_frames(pixels, gaps if gaps is not None and gaps.any() else None, gamma)[0]
+        clean = denoise_frames(pixels, nan_gaps(pixels), gamma)[0]
     if alpha is not None:
         clean = np.concatenate([clean, alpha.reshape(*clean.shape[:3], 1)], axis=-1)
     return clean.reshape(np.shape(array)).astype(pixels.dtype, copy=False)

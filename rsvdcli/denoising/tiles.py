@@ -15,33 +15,33 @@ PICTURE_TILE, STACK_TILE, TILE_PLANES = (262, 16), (96, 8), 512
 # beside the noise's, and then float64.
 MOST_CHANGE, SINGLE_RANGE, DOUBLE_RANGE = 8, 200, 1e7
 
+Ramp = tuple[slice, Array]
+
 
 def noise_in(planes: Array, levels: Array, advance: Callable[[float], None]) -> Array:
     """The noise in P×H×W planes, as float32 multiples of each plane's level."""
     is_picture = len(planes) <= PICTURE_PLANES
     size, overlap = PICTURE_TILE if is_picture else STACK_TILE
-    sides = [spans(length, size, overlap) for length in planes.shape[1:]]
-    tiles = list(product(row_slices((len(planes),), TILE_PLANES), *map(with_ramps, sides)))
+    vertical, horizontal = (with_ramps(spans(length, size, overlap)) for length in planes.shape[1:])
+    tiles = list(product(row_slices((len(planes),), TILE_PLANES), vertical, horizontal))
     noise = np.zeros(planes.shape, np.float32)
 
-    def work(index: int) -> Array:
-        some, (rows, down), (columns, across) = tiles[index]
+    def work(tile: tuple[slice, Ramp, Ramp]) -> Array:
+        some, (rows, down), (columns, across) = tile
         values = scaled(planes[some, rows, columns], levels[some])
         found = (noise_in_picture if is_picture else noise_in_stack)(values)
         found = found.clip(-MOST_CHANGE, MOST_CHANGE, out=found).astype(np.float32, copy=False)
         return np.multiply(found, np.outer(down, across), out=found)
 
     for batch in row_slices((len(tiles),), 4 * thread_count()):
-        indices = range(len(tiles))[batch]
-        for (some, (rows, _), (columns, _)), found in zip(
-            tiles[batch], thread_map(work, indices), strict=True
-        ):
+        results = zip(tiles[batch], thread_map(work, tiles[batch]), strict=True)
+        for (some, (rows, _), (columns, _)), found in results:
             noise[some, rows, columns] += found
         advance(batch.stop / len(tiles))
     return noise
 
 
-def with_ramps(parts: list[slice]) -> list[tuple[slice, Array]]:
+def with_ramps(parts: list[slice]) -> list[Ramp]:
     """Each range with weights that fade towards its ends, and sum to 1 where ranges overlap."""
     total, ramp = np.zeros(parts[-1].stop), np.arange(1.0, parts[0].stop + 1)
     ramp = np.minimum(ramp, ramp[::-1]) ** 2

@@ -79,14 +79,6 @@ class Picture:
         """Whether black and white are the ends of its type, and not of its values."""
         return self.is_integer and not self.frames and self.stored is None
 
-    def peak(self) -> float:
-        """The peak of its PSNR: the highest level, or else the range of the values."""
-        if self.has_levels:
-            return float(np.iinfo(self.pixels.dtype).max)
-        known = self.pixels if self.missing is None else self.pixels[~self.missing]
-        low, high = (float(known.min()), float(known.max())) if known.size else (0, 0)
-        return high - low or abs(high)
-
     def by_frame(self, values: NDArray[Any] | None) -> Any:
         """The pixels, alpha or gaps as frames × rows × columns, and any channels."""
         sides = self.frames.size[:2] if self.frames else self.pixels.shape[:2]
@@ -128,7 +120,11 @@ class Picture:
 
     def for_solvers(self) -> "Picture":
         """In memory of its own, and of a `pixel_type`."""
-        own = partial(np.require, dtype=pixel_type(self.pixels.dtype), requirements="CW")
+        return self.owned(pixel_type(self.pixels.dtype))
+
+    def owned(self, dtype: np.dtype[Any] | None = None) -> "Picture":
+        """In memory of its own."""
+        own = partial(np.require, dtype=dtype, requirements="CW")
         alpha = None if self.alpha is None else own(self.alpha)
         return replace(self, pixels=own(self.pixels), alpha=alpha)
 

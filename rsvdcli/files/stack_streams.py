@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsvdcli.files.picture import Picture
-from rsvdcli.files.stacks import Reader
-from rsvdcli.files.streams import RawStream, Stream
+from rsvdcli.files.streams import RawStream, Reader, Stream
 from rsvdcli.frames import Frames
 
 

@@ -5,16 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rsvdcli.files.picture import Picture, pixel_type
 from rsvdcli.files.source import Selection, Source, decoded_whole
-from rsvdcli.files.streams import Stream
+from rsvdcli.files.streams import Reader, Stream
 from rsvdcli.frames import Frames, is_picture
 from rsvdcli.notices import note
-
-Reader = Callable[[Any], NDArray[Any]]
-"""Gives the part of an array at an index, or with () all of it."""
 
 
 def frames_in(shape: tuple[int, ...], selection: Selection, *, last: bool = False) -> Frames | None:

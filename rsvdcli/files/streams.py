@@ -5,8 +5,7 @@ A stream holds a path and no open file, so it can be sent to a Dask worker.
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -20,6 +19,9 @@ from rsvdcli.files.picture import Picture, pixel_type
 # 40 TB of float32. A header that claims more is taken for damage.
 MAX_STREAMED_ENTRIES = 10**13
 STREAMED_FORMATS = ".npy, tiled or striped TIFF, or Zarr"
+
+Reader = Callable[[Any], NDArray[Any]]
+"""Gives the part of an array at an index, or with () all of it."""
 
 
 class NotStreamable(ValueError):
@@ -115,12 +117,7 @@ class Stream(ABC):
 
     def whole(self) -> Picture:
         """All of it, so that no route reads the file differently from another."""
-        picture, own = (
-            self._as_stored(slice(0, self.height)),
-            partial(np.require, requirements="CW"),
-        )
-        alpha = None if picture.alpha is None else own(picture.alpha)
-        return replace(picture, pixels=own(picture.pixels), alpha=alpha)
+        return self._as_stored(slice(0, self.height)).owned()
 
     def __getitem__(self, rows: slice, /) -> NDArray[Any]:
         return self.picture(rows).matrix
@@ -130,6 +127,24 @@ class Stream(ABC):
         height = max(1, block_bytes // (self.row_bytes * self.step)) * self.step
         m = self.shape[0]
         return [slice(top, min(top + height, m)) for top in range(0, m, height)]
+
+
+class ChunkedStream(Stream):
+    """An array that a library reads, a row of chunks at a time."""
+
+    def __init__(
+        self,
+        path: Path,
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        reader: Reader,
+        chunks: tuple[int, ...],
+    ) -> None:
+        super().__init__(path, shape, dtype)
+        self.reader, self.step = reader, min(chunks[0], self.height)
+
+    def read(self, rows: slice) -> NDArray[Any]:
+        return self.reader(rows)
 
 
 class RawStream(Stream):

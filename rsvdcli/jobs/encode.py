@@ -12,7 +12,7 @@ from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Source
 from rsvdcli.jobs.decode import decode_picture
 from rsvdcli.jobs.info import Facts, describe
-from rsvdcli.jobs.methods import rule_for
+from rsvdcli.jobs.methods import peak_of, rule_for
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.quality import psnr
 from rsvdcli.notices import note, stage
@@ -50,17 +50,19 @@ def encode_source(
     stage("Encoding")
     api.require_storable(picture.pixels.dtype)
     picture = picture.without_equal_channels() if picture.has_levels else picture
-    peak, noise = picture.peak(), None
+    peak, noise = peak_of(picture), None
     if rule:
         filling = replace(source, selection=replace(source.selection, missing="fill"))
         ranked = picture.for_solvers() if picture.missing is None else filling.values()
         spectrum = Spectrum(ranked.matrix.shape, ranked.matrix, gamma)
         targets["rank"] = rule_for(ranked, rule).apply(spectrum)
     targets = {name: value for name, value in targets.items() if value is not None}
+    # The codec would count the PSNR of FITS's 8 or 16 bits from their highest level.
+    is_measured = picture.is_integer and picture.stored is not None and not picture.frames
     if picture.frames and gamma and not targets:
         targets["rmse"] = noise = gamma
-    elif not (picture.frames or picture.has_levels or targets.keys() - {"psnr"}) and peak:
-        decibels = targets.pop("psnr", api.DEFAULT_PSNR) or 0  # over the range, whatever the type
+    elif is_measured and targets.keys() <= {"psnr"} and peak:
+        decibels = targets.pop("psnr", api.DEFAULT_PSNR) or 0
         targets["rmse"] = max(peak * 10 ** (-decibels / 20), math.ulp(0))
     pixels, extras, form = parts_of(picture)
     data, estimate = api.code(pixels, extras, form, **targets)

@@ -113,11 +113,7 @@ class Task:
                 raise ValueError("a sparse matrix is factored in memory; leave out --scheduler")
             return self._run(as_operator(source.sparse()))
         if stream := choose_stream(source, Demand(self.obstacles, self.copies), self.resources):
-            usual = (
-                self.kind == "svd"
-                and self.algorithm == "auto"
-                and self.solver.variant == Variant("auto")
-            )
+            usual = self.kind == "svd" and self.solver.variant == Variant("auto")
             task = replace(self, by_gram=usual and stream.by_columns and has_few_frames(source))
             with task.solver.operator(stream) as A:
                 bands = map(stream.picture, stream.blocks(SURVEY_BYTES))

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from rsvdcli.codec.arrays import rank_of
 from rsvdcli.codec.container import ALPHA, GAPS, MAGIC, MATRIX, PATCHES, PROFILE, STACK, Container
+from rsvdcli.codec.matrix import rank_of
 from rsvdcli.files.spool import CHUNK, is_pipe, open_bytes
 from rsvdcli.memory import require_memory
 

@@ -14,7 +14,7 @@ from rsvdcli.lowrank.auto.plan import Route, dense_route
 from rsvdcli.lowrank.exact import tsvd_with_driver
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.gram import prepare_for
-from rsvdcli.lowrank.quality import Quality, measure, peak_value, psnr, written_dtype
+from rsvdcli.lowrank.quality import Quality, measure, peak_value, psnr, range_of, written_dtype
 from rsvdcli.lowrank.randomized import run_variant
 from rsvdcli.notices import note
 from rsvdcli.operators.base import MatrixLike
@@ -97,12 +97,22 @@ def reconstruct(picture: Picture, factors: Factors) -> tuple[Picture, Quality]:
     written = np.empty(A.shape, written_dtype(A.dtype))
     quality = measure(A, factors, written, picture.gaps)
     if picture.frames:
-        quality = replace(quality, psnr=psnr(quality.rmse, picture.peak()))
+        quality = replace(quality, psnr=psnr(quality.rmse, peak_of(picture)))
     return picture.with_matrix(written), quality
+
+
+def peak_of(picture: Picture) -> float:
+    """The peak of its PSNR: the highest level, or else the range of the known values."""
+    if picture.has_levels:
+        return peak_value(picture.pixels)
+    known = picture.pixels if picture.missing is None else picture.pixels[~picture.missing]
+    return range_of(float(known.min()), float(known.max())) if known.size else 0
 
 
 def rule_for(picture: Picture, rule: Rule) -> Rule:
     """A PSNR rule counts from the matrix's own peak, and a stack of levels has a lower one."""
     if rule.name != "psnr" or not picture.is_integer:
         return rule
-    return replace(rule, offset=20 * math.log10(peak_value(picture.matrix) / (picture.peak() or 1)))
+    return replace(
+        rule, offset=20 * math.log10(peak_value(picture.matrix) / (peak_of(picture) or 1))
+    )

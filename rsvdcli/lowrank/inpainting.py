@@ -13,7 +13,8 @@ def inpainted(planes: Array, gaps: Array) -> Array:
     if gaps.all():
         return np.zeros_like(planes)
     out, known = np.where(gaps, 0, planes).astype(planes.dtype, order="C"), ~gaps
-    low, high = (float(end(out, where=known, initial=planes[known][0])) for end in (np.min, np.max))
+    first = planes[np.unravel_index(known.argmax(), known.shape)]
+    low, high = (float(end(out, where=known, initial=first)) for end in (np.min, np.max))
     span = high - low or 1
 
     def shares(values: Array) -> Array:

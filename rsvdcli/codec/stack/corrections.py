@@ -7,6 +7,7 @@ import numpy as np
 
 from rsvdcli.codec.container import CORRECTIONS, Container, Cursor, require
 from rsvdcli.codec.entropy import Reader, Writer
+from rsvdcli.codec.patches import MAX_STEP
 from rsvdcli.codec.rows import read_rows, write_rows
 from rsvdcli.codec.samples import Original, extent, from_shares, shares_of
 from rsvdcli.codec.stack.contexts import code_planes
@@ -33,7 +34,7 @@ def correction_step(file: Container, bound: float) -> float:
     else:
         reach = math.floor(bound) + 0.5
     room = (reach - 2.0**-50 * largest - 2.0**-1073) / span - 2 * TOLERANCE
-    return min(2 * room, 2.0**30) if room > TOLERANCE else 0
+    return min(2 * room, MAX_STEP) if room > TOLERANCE else 0
 
 
 def corrected(original: Original, file: Container, stack: Stack, bound: float) -> Container:
@@ -75,7 +76,7 @@ def read_corrections(file: Container) -> tuple[float, Array] | None:
         return None
     cursor, shape = Cursor(file.sections[CORRECTIONS]), (file.planes, file.height, file.width)
     step, listed = cursor.unpack(HEAD)
-    require(0 < step <= 2**30 and listed <= math.prod(shape), "a correction is out of range")
+    require(0 < step <= MAX_STEP and listed <= math.prod(shape), "a correction is out of range")
     reader = Reader(cursor)
     if listed:
         (distances, more), counts = read_rows(reader, 2, listed), np.zeros(shape, np.int32)

@@ -12,7 +12,7 @@ import numpy as np
 from rsvdcli.codec.container import STACK, Container, Cursor, require
 from rsvdcli.codec.entropy import Reader, Writer, code_numbers
 from rsvdcli.codec.lapped import patch_count
-from rsvdcli.codec.patches import strips
+from rsvdcli.codec.patches import MAX_STEP, strips
 from rsvdcli.codec.rounding import dequantize
 from rsvdcli.codec.rows import read_rows, write_rows
 from rsvdcli.codec.stack.contexts import code_planes
@@ -62,7 +62,7 @@ def read_stack(file: Container) -> Stack:
     """Undo `write_stack`."""
     cursor, planes = Cursor(file.sections[STACK]), file.planes
     mean_step, step, one, more = cursor.unpack(HEAD)
-    require(0 < mean_step <= 2**30 and 0 < step <= 2**30, "a step is out of range")
+    require(0 < mean_step <= MAX_STEP and 0 < step <= MAX_STEP, "a step is out of range")
     reader = Reader(cursor)
     numbers = code_numbers(reader, np.zeros(5), TYPICAL_COUNT).tolist()
     count, lapped, plain, cosines, middle = numbers

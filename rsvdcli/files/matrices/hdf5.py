@@ -14,7 +14,7 @@ from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source, sparse_source
 from rsvdcli.files.stack_streams import ArrayStack
 from rsvdcli.files.stacks import array_source, frames_in
-from rsvdcli.files.streams import Stream
+from rsvdcli.files.streams import ChunkedStream
 from rsvdcli.memory import require_memory
 
 
@@ -43,15 +43,16 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
         values = read(path, name, ())
         return Picture.from_channels(values.T if matlab else values)
 
+    reader = partial(read, path.resolve(), name)
     if frames := frames_in(shape, selection, last=matlab):
         if matlab:
             return array_source(frames, dtype, lambda at: read(path, name, ()).T[at], selection)
-        reader = partial(read, path.resolve(), name)
         blocks = partial(ArrayStack, path, frames, dtype, reader, chunks)
         return array_source(frames, dtype, reader, selection, blocks)
     if matlab:
         return Source(shape, dtype, whole, 2 * dtype.itemsize * math.prod(shape[2:]))
-    return Source(shape, dtype, whole, blocks=lambda: Dataset(path, name, shape, dtype, chunks[0]))
+    rows = partial(ChunkedStream, path, shape, dtype, reader, chunks)
+    return Source(shape, dtype, whole, blocks=rows)
 
 
 def shape_of(node: Any, matlab: bool) -> tuple[int, ...] | None:
@@ -85,16 +86,3 @@ def read_sparse(path: Path, name: str, shape: tuple[int, ...]) -> Any:
     A = csc_array((entries, rows.astype(np.int64), starts), shape)
     A.check_format(full_check=True)
     return A
-
-
-class Dataset(Stream):
-    """A dataset, read a row of chunks at a time."""
-
-    def __init__(
-        self, path: Path, name: str, shape: tuple[int, ...], dtype: np.dtype[Any], step: int
-    ) -> None:
-        super().__init__(path, shape, dtype)
-        self.name, self.step = name, min(step, self.height)
-
-    def read(self, rows: slice) -> NDArray[Any]:
-        return read(self.path, self.name, rows)

@@ -12,7 +12,7 @@ from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source
 from rsvdcli.files.stack_streams import ArrayStack
 from rsvdcli.files.stacks import array_source, frames_in
-from rsvdcli.files.streams import Stream
+from rsvdcli.files.streams import ChunkedStream
 from rsvdcli.memory import require_memory
 
 
@@ -24,20 +24,9 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     if frames := frames_in(array.shape, selection):
         blocks = partial(ArrayStack, path, frames, dtype, reader, array.chunks)
         return array_source(frames, dtype, reader, selection, blocks)
-    stream = ZarrStream(path, array)
+    stream = ChunkedStream(path, array.shape, dtype, reader, array.chunks)
     shape = (stream.height, stream.width, stream.samples)
     return Source(shape, dtype, lambda: Picture.from_channels(reader(())), blocks=lambda: stream)
-
-
-class ZarrStream(Stream):
-    """A Zarr array in a folder."""
-
-    def __init__(self, path: Path, array: Any) -> None:
-        super().__init__(path, array.shape, np.dtype(array.dtype))
-        self.step = min(array.chunks[0], self.height)
-
-    def read(self, rows: slice) -> NDArray[Any]:
-        return read(self.path, rows)
 
 
 def read(path: Path, at: Any) -> NDArray[Any]:
