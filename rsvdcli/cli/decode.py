@@ -32,14 +32,16 @@ def decode(
     require_picture_name("decode", named)
 
     from rsvdcli.cli.batch import Report, run
+    from rsvdcli.files.formats import read_coded
     from rsvdcli.files.outputs import Outputs
     from rsvdcli.jobs.decode import decode_picture, for_png
-    from rsvdcli.jobs.info import describe, read_file
+    from rsvdcli.jobs.info import describe
     from rsvdcli.report.coding import report
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
         outputs.replace = force
-        facts = describe(data := read_file(path))
+        data = read_coded(path)
+        facts = describe(data)
         outputs.check(output := named or outputs.path(".png" if facts.fits_png else ".tiff"))
         picture = decode_picture(data, int(max_pixels))
         outputs.save_as(for_png(picture) if output.suffix.lower() == ".png" else picture, output)

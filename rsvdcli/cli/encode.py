@@ -46,7 +46,7 @@ def encode(
     gamma: Annotated[
         float | None,
         Option(
-            callback=positive, help="Known noise level, for --rank gd or a stack with no target."
+            callback=positive, help="Known noise level, for --rank gd or where no target is given."
         ),
     ] = None,
     force: Force = False,
@@ -56,8 +56,9 @@ def encode(
 ) -> None:
     """Write images and stacks as .rsvd files that meet a quality, a size or a rank.
 
-    With no target a picture gets 38 dB, and a stack an RMSE of its noise level, which is estimated
-    unless --gamma gives it.
+    With no target a photograph gets 38 dB, and a stack an RMSE of its noise level, which is
+    estimated unless --gamma gives it. A measurement (floats, signed values, 16-bit grey) gets
+    whichever of the two keeps more.
 
     Examples:
         rsvd encode cat.png --psnr 36

@@ -21,12 +21,13 @@ def info(
         rsvd info rsvd-out --json
     """
     from rsvdcli.cli.batch import Report, run
+    from rsvdcli.files.formats import read_coded
     from rsvdcli.files.outputs import Outputs
-    from rsvdcli.jobs.info import describe, read_file
+    from rsvdcli.jobs.info import describe
     from rsvdcli.report.coding import report, summary
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
-        return report(name, describe(read_file(path)))
+        return report(name, describe(read_coded(path)))
 
     # Nothing is written, so the output folder is one that exists already.
     run(

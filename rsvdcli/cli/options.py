@@ -62,6 +62,15 @@ def frame_number(text: str) -> Any:
     return int(word)
 
 
+def axis_letters(text: str) -> str:
+    """One capital for each axis."""
+    letters = str(text).strip().upper()
+    named = letters.replace("Q", "")
+    if not (letters.isascii() and letters.isalpha()) or len(set(named)) < len(named):
+        raise BadParameter(f"{text} is not a different letter for each axis, such as TZYX")
+    return letters
+
+
 def require_picture_name(command: str, output: Path | None) -> None:
     """Refuse a name that asks for a format that is not written."""
     if output and (suffix := output.suffix.lower()) not in ("", *PICTURE_SUFFIXES):
@@ -123,8 +132,22 @@ class Reading(Group):
             help="Where an array's frames lie. Default: first, but last in a .mat file.",
         ),
     ] = None
+    axes: Annotated[
+        str | None,
+        Option(
+            parser=axis_letters,
+            metavar="LETTERS",
+            help="An array's axes, as in TYXZ: T time, Z depth, C channel, Y rows, X columns, "
+            "S colour and alpha.",
+        ),
+    ] = None
+    series: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Which series of a TIFF, or image of a FITS file, from 1."),
+    ] = None
     variable: Annotated[
-        str | None, Option(metavar="NAME", help="Which array of a .npz, .mat or HDF5 file.")
+        str | None,
+        Option(metavar="NAME", help="Which array of a .npz, .mat, HDF5, NetCDF or Zarr file."),
     ] = None
     sheet: Annotated[str | None, Option(metavar="NAME", help="Which worksheet.")] = None
     header: Annotated[
@@ -140,6 +163,10 @@ class Reading(Group):
         ),
     ] = None
     max_pixels: MaxPixels = MAX_PIXELS
+
+    def __post_init__(self) -> None:
+        if self.axes and self.frame_axis:
+            raise BadParameter("give only one of --axes and --frame-axis")
 
     def open(self, path: Path, *, gray: bool = False, stacks: bool = True) -> "Source":
         """The input. Some commands always take the luma, and some no stacks."""

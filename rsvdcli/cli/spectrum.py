@@ -18,7 +18,6 @@ def spectrum(
     """
     from rsvdcli.cli.batch import Report, run
     from rsvdcli.files.outputs import Outputs
-    from rsvdcli.jobs.methods import rule_for
     from rsvdcli.jobs.spectrum import analyse_spectrum
     from rsvdcli.report.spectrum import report
 
@@ -26,7 +25,7 @@ def spectrum(
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
         picture = reading.open(path).picture()
-        result = analyse_spectrum(picture.matrix, rule_for(picture, chosen), gamma)
+        result = analyse_spectrum(picture, chosen, gamma)
         return report(name, result, outputs, showing.plots, picture.frames)
 
     run("spectrum", [source], job, showing)

@@ -5,18 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsvdcli.codec.arrays import Form, encoder_for, matrix_of, original_of, read_array, with_factors
+from rsvdcli.codec.arrays import encoder_for, matrix_of, original_of, read_array, with_factors
 from rsvdcli.codec.container import MATRIX, MAX_SIDE, TYPES, Container
+from rsvdcli.codec.form import Form, labelled, labels_of
 from rsvdcli.codec.lossless import Extras, read_extras, write_extras
 from rsvdcli.codec.matrix import read_matrix, write_matrix
 from rsvdcli.codec.patches import read_patches, render_patches
-from rsvdcli.codec.samples import Original
+from rsvdcli.codec.samples import Original, as_planes
 from rsvdcli.codec.targets import meet_psnr, meet_size
-from rsvdcli.frames import nan_gaps, split_array
+from rsvdcli.frames import nan_gaps, split_array, with_nan
+from rsvdcli.kinds import Kind, is_image_type
 from rsvdcli.lowrank.exact import tsvd
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.noise import noise_level
-from rsvdcli.lowrank.quality import is_image_type, measure, range_of
+from rsvdcli.lowrank.quality import measure
 from rsvdcli.memory import MAX_PIXELS, require_memory
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.checks import refuse_masked
@@ -50,7 +52,8 @@ def encode(
 ) -> bytes:
     """The `.rsvd` file of H×W or H×W×3 real values, or with `stack` of frames on a first axis.
 
-    Give one target. With none a picture gets 38 dB, and a stack an RMSE of its noise level.
+    Give one target. With none a photograph gets 38 dB, a stack an RMSE of its noise level, and a
+    measurement (floats, signed values, 16-bit grey) whichever of the two keeps more.
     `size` is in bytes; it and `bpp` count the whole file. `rank` stores a whole-matrix truncation.
     NaN is missing. A second or fourth channel is alpha. It and the profile are kept without loss.
     """
@@ -58,39 +61,70 @@ def encode(
     pixels, alpha, frames = split_array(pixels, stack)
     targets = {"psnr": psnr, "bpp": bpp, "size": size, "rank": rank, "rmse": rmse}
     extras, form = Extras(alpha, icc_profile), Form(frames, nan_gaps(pixels))
-    return code(pixels, extras, form, **targets, max_abs_error=max_abs_error).data
+    kind = Kind.of(pixels.dtype, grey=pixels.shape[-1] == 1, stack=stack)
+    return code(pixels, extras, form, kind, **targets, max_abs_error=max_abs_error).data
 
 
 def encode_parts(pixels: Array, extras: Extras, **targets: float | None) -> bytes:
     """`encode` for a picture, with alpha apart from the pixels."""
-    return code(pixels, extras, PLAIN, **targets).data
+    kind = Kind.of(pixels.dtype, grey=pixels.shape[2:] != (3,))
+    return code(pixels, extras, PLAIN, kind, **targets).data
 
 
-def code(pixels: Array, extras: Extras, form: Form, **targets: float | None) -> Coded:
-    """In version 1 if that can hold it."""
-    given = {name: value for name, value in targets.items() if value is not None}
-    if len(given) > 1:
-        raise ValueError(f"give one target, not {' and '.join(given)}")
-    name, value = given.popitem() if given else ("noise" if form.frames else "psnr", DEFAULT_PSNR)
-    if not (0 < value < math.inf or (name, value) == ("max_abs_error", 0)):
-        raise ValueError(f"{name} must be a positive number, not {value}")
-    value = value if name == "rank" else float(value)  # a NumPy scalar would set the precision
+def code(
+    pixels: Array,
+    extras: Extras,
+    form: Form,
+    kind: Kind,
+    gamma: float | None = None,
+    **targets: float | None,
+) -> Coded:
+    """In version 1 if that can hold it. `gamma` is the noise level, if it is known."""
+    name, value = one_target(targets)
     file = container_for(pixels.shape, pixels.dtype, extras, stack=bool(form.frames))
+    file = labelled(file, form)
     pixels = pixels.astype(file.dtype, copy=False).reshape(*file.sides, file.channels)
+    gaps = None if form.gaps is None else form.gaps.reshape(pixels.shape)
     version = 1 if fits_version_1(file, form) and name != "max_abs_error" else 2
     if name != "rank" or version > 1:
         needed = ENCODING_BYTES[version] * padded_samples(file)
         require_memory(needed, "encoding", "use a smaller input")
     if name in ("bpp", "size"):
         name, value = "size", int(min(value * file.pixels / 8 if name == "bpp" else value, 1e18))
+    if name is None and kind is Kind.LEVELS:
+        name, value = "psnr", DEFAULT_PSNR
+    if name == "psnr" and not (version == 1 and kind.has_white):
+        name, value = "rmse", rmse_at(value, kind.peak(pixels, gaps))
     with own_threads():
-        if version == 1:
-            return Coded(in_version_1(file, pixels, name, value))
-        original = original_of(file, pixels, form)
-        if name == "noise":
-            noise = noise_level(original.planes, original.gaps)
-            return Coded(in_version_2(original, "rmse", noise).to_bytes(), noise)
-        return Coded(in_version_2(original, name, value).to_bytes())
+        original, noise = original_of(file, pixels, form) if version == 2 else None, None
+        if name is None:
+            planes = original.planes if original else as_planes(pixels[None])
+            noise = gamma or noise_level(planes, original.gaps if original else None)
+            name, value = "rmse", noise
+            if not form.frames:  # one picture has no other frames to tell its noise from its detail
+                most = rmse_at(DEFAULT_PSNR, Kind.MEASUREMENT.peak(pixels, gaps))
+                value, noise = (noise, noise) if 0 < noise <= most else (most, None)
+        if original is None:
+            return Coded(in_version_1(file, pixels, name, value), noise)
+        return Coded(in_version_2(original, name, value).to_bytes(), noise)
+
+
+def one_target(targets: dict[str, float | None]) -> tuple[str | None, Any]:
+    """The name and the value of the one that is given, if any is."""
+    given = {name: value for name, value in targets.items() if value is not None}
+    if len(given) > 1:
+        raise ValueError(f"give one target, not {' and '.join(given)}")
+    if not given:
+        return None, None
+    name, value = given.popitem()
+    if not (0 < value < math.inf or (name, value) == ("max_abs_error", 0)):
+        raise ValueError(f"{name} must be a positive number, not {value}")
+    return name, value if name == "rank" else float(value)  # a NumPy scalar would set the precision
+
+
+def rmse_at(decibels: float, peak: float) -> float:
+    """The error that a PSNR stands for."""
+    return max(peak * 10 ** (-decibels / 20), math.ulp(0))
 
 
 def fits_version_1(file: Container, form: Form) -> bool:
@@ -116,11 +150,7 @@ def in_version_2(original: Original, target: str, value: Any) -> Container:
         return with_factors(
             original, A, factors := tsvd(A, value), measure(A, factors, None, gaps).rmse
         )
-    file, encoder = original.file, encoder_for(original)
-    if target == "psnr":
-        levels = is_image_type(file.dtype) and not file.frames
-        peak = file.peak if levels else range_of(*file.limits or (0, 0))
-        return encoder.meet_rmse(peak * 10 ** (-value / 20))
+    encoder = encoder_for(original)
     if target == "size":
         return encoder.meet_size(value)
     return encoder.meet_rmse(value) if target == "rmse" else encoder.meet_bound(value)
@@ -129,6 +159,7 @@ def in_version_2(original: Original, target: str, value: Any) -> Container:
 def code_factors(pixels: Array, extras: Extras, form: Form, factors: Factors, rmse: float) -> bytes:
     """The file for ready factors of the pixels' matrix, which leave this RMSE."""
     file = container_for(pixels.shape, pixels.dtype, extras, stack=bool(form.frames))
+    file = labelled(file, form)
     if fits_version_1(file, form):
         return write_matrix(file, factors, rmse, pixels.reshape(file.height, -1)).to_bytes()
     require_memory(ENCODING_BYTES[2] * padded_samples(file), "encoding", "use a smaller input")
@@ -170,6 +201,8 @@ def decode(data: bytes, *, max_pixels: int = MAX_PIXELS) -> Array:
     A damaged or newer file raises ValueError, and one too large for memory MemoryError.
     """
     pixels, extras, form = decode_all(data, max_pixels)
+    if form.gaps is not None and form.marker is None:
+        pixels = with_nan(pixels, form.gaps)
     if extras.alpha is not None:
         pixels = np.concatenate([pixels, extras.alpha[..., None]], axis=-1)
     return form.frames.joined(pixels) if form.frames else without_one_channel(pixels)
@@ -188,15 +221,17 @@ def decode_all(data: bytes, max_pixels: int) -> tuple[Array, Extras, Form]:
         raise ValueError(
             f"it has {file.pixels:,} pixels, and --max-pixels is {max_pixels:,}; raise it to go on"
         )
-    needed = DECODING_BYTES[file.version] * padded_samples(file)
+    needed = DECODING_BYTES[file.body_version] * padded_samples(file)
     require_memory(needed, "decoding", "free some memory")
     extras = read_extras(file)
-    if file.version > 1:
+    if file.body_version > 1:
         with own_threads():
             pixels, form = read_array(file)
         return pixels, extras, form
-    whole = MATRIX in file.sections
-    return read_matrix(file) if whole else render_patches(file, read_patches(file)), extras, PLAIN
+    form = labels_of(file)
+    if MATRIX in file.sections:
+        return read_matrix(file), extras, form
+    return render_patches(file, read_patches(file)), extras, form
 
 
 def without_one_channel(pixels: Array) -> Array:

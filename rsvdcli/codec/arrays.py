@@ -3,21 +3,20 @@
 import math
 import struct
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from rsvdcli.codec.container import (
-    ALPHA,
     INVERTED,
     MATRIX,
     MAX_INTEGER,
     RANK,
     SHAPE,
+    UNMARKED,
     Container,
-    Cursor,
     require,
 )
+from rsvdcli.codec.form import Form, labels_of, usual_frames
 from rsvdcli.codec.matrix import rank_of, read_matrix, write_matrix
 from rsvdcli.codec.samples import (
     Original,
@@ -31,25 +30,12 @@ from rsvdcli.codec.samples import (
 from rsvdcli.codec.stack.corrections import corrected_planes, read_corrections
 from rsvdcli.codec.stack.layout import read_stack
 from rsvdcli.codec.stack.targets import Encoder
-from rsvdcli.frames import Frames
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.inpainting import inpainted
 from rsvdcli.operators.arrays import Array, row_slices
 
 RANK_LOSS = 1.01  # times the truncation's RMSE: 0.09 dB
 FINEST_SHARE = 1e-6  # of the range: a truncation of floats is stored no more exactly
-
-
-class Form(NamedTuple):
-    """What only version 2 holds beside the samples."""
-
-    frames: Frames | None = None
-    """For a stack, how the array that it came from was arranged."""
-    gaps: Array | None = None
-    """True for each missing sample."""
-    marker: float | None = None
-    """What stands in the gaps; None for NaN."""
-    inverted: bool = False
 
 
 def original_of(file: Container, pixels: Array, form: Form) -> Original:
@@ -66,31 +52,14 @@ def original_of(file: Container, pixels: Array, form: Form) -> Original:
     file = replace(file, limits=(float(low), float(high)))
     if form.inverted:
         file = file.with_section(INVERTED, b"")
-    if form.frames and form.frames != usual_frames(file):
+    if form.frames and form.frames.is_plain and form.frames != usual_frames(file):
         sides = form.frames.shape
         file = file.with_section(SHAPE, struct.pack(f"<?{len(sides)}I", form.frames.last, *sides))
     if gaps is None:
         return Original(file, planes)
     marker = math.nan if form.marker is None else form.marker
-    return Original(write_gaps(file, gaps, marker), inpainted(planes, gaps), gaps, marker)
-
-
-def usual_frames(file: Container) -> Frames:
-    """The arrangement that needs no section."""
-    return Frames.stacked(*file.sides, file.channels + (ALPHA in file.sections))
-
-
-def frames_of(file: Container) -> Frames | None:
-    """The arrangement of a stack's array."""
-    if SHAPE not in file.sections:
-        return usual_frames(file) if file.frames else None
-    data = file.sections[SHAPE]
-    require(file.frames and len(data) in (13, 17) and data[0] <= 1, "a bad shape")
-    last, *sides = Cursor(data).unpack(f"<?{len(data) // 4}I")
-    require(all(sides), "a bad shape")
-    frames, usual = Frames(tuple(sides), last), usual_frames(file)
-    require((frames.count, frames.size) == (usual.count, usual.size), "a bad shape")
-    return frames
+    stored = 0 if form.marker is None and file.dtype.kind != "f" else marker
+    return Original(write_gaps(file, gaps, stored), inpainted(planes, gaps), gaps, marker)
 
 
 def encoder_for(original: Original, planes: Array | None = None) -> Encoder:
@@ -139,10 +108,11 @@ def read_array(file: Container) -> tuple[Array, Form]:
     """The samples in the shape of the file's `sides` and channels, with the marker in the gaps."""
     require(not file.sections.get(INVERTED), "a flag has content")
     rank_of(file)
-    frames, (gaps, marker), planes = frames_of(file), read_gaps(file), read_planes(file)
+    form, (gaps, marker), planes = labels_of(file), read_gaps(file), read_planes(file)
     shape = (*file.sides, file.channels)
     if gaps is not None:
         planes[gaps], gaps = marker, as_frames(file, gaps).reshape(shape)
-    marker = None if marker is None or math.isnan(marker) else marker
-    form = Form(frames, gaps, marker, INVERTED in file.sections)
+    if marker is None or math.isnan(marker) or UNMARKED in file.labels:
+        marker = None
+    form = form._replace(gaps=gaps, marker=marker, inverted=INVERTED in file.sections)
     return as_frames(file, planes).reshape(shape), form

@@ -3,13 +3,13 @@
 import math
 import struct
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 MAGIC = b"\x89RSVD\r\n\x1a"
-VERSION = 2
+VERSION = 3
 # Magic, version, channels, type, width, height, file size. Version 2 goes on with the number of
 # frames, and the least and the greatest sample.
 HEADER = struct.Struct("<8s3B3I")
@@ -18,6 +18,9 @@ CHECKSUM = struct.Struct("<I")
 MATRIX, PATCHES, ALPHA, PROFILE = b"MTRX", b"PTCH", b"ALPH", b"ICCP"
 STACK, CORRECTIONS, EXACT, GAPS = b"STCK", b"CORR", b"KEPT", b"GAPS"
 SHAPE, RANK, INVERTED = b"SHAP", b"RANK", b"WHIT"
+# Version 3 is a file of an earlier version, as its body, with labels.
+BODY, AXES, BOTTOM_UP, LOOKUP, UNMARKED = b"BODY", b"AXES", b"FLIP", b"CLUT", b"MASK"
+LABELS = (AXES, BOTTOM_UP, LOOKUP, UNMARKED)
 COLOUR_TAGS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 COMMON_TAGS = (MATRIX, ALPHA, PROFILE, *COLOUR_TAGS)
 TAGS = {
@@ -77,11 +80,18 @@ class Container:
     """0 for a single picture."""
     limits: tuple[float, float] | None = None
     """The least and the greatest sample. Only version 2 has them."""
+    labels: dict[bytes, bytes] = field(default_factory=dict)
+    """The sections that version 3 puts around the rest."""
+
+    @property
+    def body_version(self) -> int:
+        """The version of the format without the labels."""
+        return 1 if self.limits is None else 2
 
     @property
     def version(self) -> int:
         """The version of the format."""
-        return 1 if self.limits is None else 2
+        return 3 if self.labels else self.body_version
 
     @property
     def bits(self) -> int:
@@ -121,52 +131,85 @@ class Container:
         """The file."""
         if max(self.height, self.width, self.frames) > MAX_SIDE:
             raise ValueError(f".rsvd holds at most {MAX_SIDE:,} pixels a side, and as many frames")
-        body = b""
+        head = b""
         if self.limits is not None:
             limits = np.array(self.limits).astype(self.dtype.newbyteorder("<"))
-            body = struct.pack("<I", self.frames) + limits.tobytes()
-        size = HEADER.size + len(body) + CHECKSUM.size
-        size += sum(SECTION.size + len(data) for data in self.sections.values())
+            head = struct.pack("<I", self.frames) + limits.tobytes()
+        body = self._sealed(self.body_version, head, self.sections)
+        return self._sealed(3, b"", {BODY: body} | self.labels) if self.labels else body
+
+    def _sealed(self, version: int, head: bytes, sections: dict[bytes, bytes]) -> bytes:
+        size = HEADER.size + len(head) + CHECKSUM.size
+        size += sum(SECTION.size + len(data) for data in sections.values())
         if size >> 32:
             raise ValueError("an .rsvd file holds at most 4 GiB; ask for less")
         code = next(code for code, dtype in TYPES.items() if dtype == self.dtype)
-        data = HEADER.pack(MAGIC, self.version, self.channels, code, self.width, self.height, size)
-        data += body
-        for tag, section in self.sections.items():
+        data = (
+            HEADER.pack(MAGIC, version, self.channels, code, self.width, self.height, size) + head
+        )
+        for tag, section in sections.items():
             data += SECTION.pack(tag, len(section)) + section
         return data + CHECKSUM.pack(zlib.crc32(data))
 
     @classmethod
     def parse(cls, data: bytes) -> "Container":
         """Check a file's magic number, version, length, checksum and header."""
-        if not data or not MAGIC.startswith(data[: len(MAGIC)]):
-            raise FormatError("not an .rsvd file" if data else "the file is empty")
-        require(len(data) >= HEADER.size + CHECKSUM.size, "it is cut short")
-        _, version, channels, code, width, height, size = HEADER.unpack_from(data)
-        if version > VERSION:
-            raise FormatError(
-                f"format version {version} is newer than this program's {VERSION}; upgrade rsvdcli"
-            )
-        require(len(data) >= size, f"it is cut short, at {len(data):,} of {size:,} bytes")
-        require(len(data) == size, "it is longer than its header says")
-        content, checksum = data[: -CHECKSUM.size], data[-CHECKSUM.size :]
-        require(checksum == CHECKSUM.pack(zlib.crc32(content)), "the checksum is wrong")
-        require(version, "there is no format version 0")
+        cursor = unsealed(data)
+        _, version, channels, code, width, height, _ = HEADER.unpack_from(data)
+        if version == 3:
+            return cls._labelled(data, read_sections(cursor))
         codes = (8, 16) if version == 1 else TYPES
         require(channels in (1, 3) and code in codes, "an unknown kind of pixel")
         require(0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE, "the size is out of range")
-        cursor, sections, frames, limits = Cursor(content[HEADER.size :]), {}, 0, None
+        frames, limits = 0, None
         if version > 1:
             (frames,), limits = cursor.unpack("<I"), read_limits(cursor, TYPES[code])
             require(frames <= MAX_SIDE, "the size is out of range")
-        while cursor.left:
-            tag, length = cursor.unpack(SECTION.format)
-            require(tag in TAGS[version] and tag not in sections, "an unknown or repeated section")
-            sections[tag] = cursor.take(length)
+        sections = read_sections(cursor)
+        require(sections.keys() <= set(TAGS[version]), "an unknown or repeated section")
         require(len(sections.keys() & {MATRIX, PATCHES, STACK}) == 1, "it must hold one layout")
         needs_stack = frames or sections.keys() & {CORRECTIONS, RANK}
         require(STACK in sections or not needs_stack, "it lacks the stack layout")
         return cls(height, width, channels, TYPES[code], sections, frames, limits)
+
+    @classmethod
+    def _labelled(cls, data: bytes, sections: dict[bytes, bytes]) -> "Container":
+        body = sections.pop(BODY, b"")
+        require(body[:8] == MAGIC and body[8:9] in (b"\1", b"\2"), "it lacks its body")
+        require(body[9:19] == data[9:19], "its header is not that of its body")
+        require(sections, "it has no label")
+        # A tag that begins with a small letter may be passed over.
+        known = all(tag in LABELS or tag[:1].islower() for tag in sections)
+        require(known, "an unknown or repeated section")
+        return replace(cls.parse(body), labels=sections)
+
+
+def unsealed(data: bytes) -> Cursor:
+    """What lies between the header and the checksum of a file that is whole."""
+    if not data or not MAGIC.startswith(data[: len(MAGIC)]):
+        raise FormatError("not an .rsvd file" if data else "the file is empty")
+    require(len(data) >= HEADER.size + CHECKSUM.size, "it is cut short")
+    _, version, *_, size = HEADER.unpack_from(data)
+    if version > VERSION:
+        raise FormatError(
+            f"format version {version} is newer than this program's {VERSION}; upgrade rsvdcli"
+        )
+    require(len(data) >= size, f"it is cut short, at {len(data):,} of {size:,} bytes")
+    require(len(data) == size, "it is longer than its header says")
+    content, checksum = data[: -CHECKSUM.size], data[-CHECKSUM.size :]
+    require(checksum == CHECKSUM.pack(zlib.crc32(content)), "the checksum is wrong")
+    require(version, "there is no format version 0")
+    return Cursor(content[HEADER.size :])
+
+
+def read_sections(cursor: Cursor) -> dict[bytes, bytes]:
+    """All that are left, by tag."""
+    sections = {}
+    while cursor.left:
+        tag, length = cursor.unpack(SECTION.format)
+        require(tag not in sections, "an unknown or repeated section")
+        sections[tag] = cursor.take(length)
+    return sections
 
 
 def read_limits(cursor: Cursor, dtype: np.dtype[Any]) -> tuple[float, float]:

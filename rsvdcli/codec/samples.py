@@ -91,15 +91,14 @@ class Original:
     def keeping(self, file: Container, samples: Array | None, bound: float = math.inf) -> Container:
         """The file, with the original's value wherever its samples fail, or for all if it has none.
 
-        One fails if it is off by more than the bound, or if its pixel has become the marker.
+        One fails if it is off by more than the bound, or if it has become the marker.
         """
         mask = np.full(self.planes.shape, samples is None)
         if samples is not None and bound < math.inf:
             for rows in row_slices(mask.swapaxes(0, 1).shape, 1 << 18):
                 mask[:, rows] = np.abs(self.errors(samples[:, rows], rows)) > bound
         if samples is not None and self.may_pass_for_gaps:
-            marked = (samples == self.marker).reshape(file.channels, -1).all(axis=0)
-            mask |= np.tile(marked, file.channels).reshape(mask.shape)
+            mask |= samples == self.marker
         if self.gaps is not None:
             mask &= ~self.gaps
         if not mask.any():

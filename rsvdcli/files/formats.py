@@ -11,15 +11,17 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import NamedTuple
 
-from rsvdcli.files.matrices.delimited import encoding_of
+from rsvdcli.files.coded import SIGNATURE, bytes_of
 from rsvdcli.files.picture import Picture
-from rsvdcli.files.source import Selection, Source, decoded_whole, decoding
+from rsvdcli.files.source import Selection, Source, decoding
 from rsvdcli.files.spool import PACKERS, Spool, is_pipe, open_bytes
-from rsvdcli.files.stacks import as_stack, joined
+from rsvdcli.files.stacks import joined, stack_source
+from rsvdcli.files.tables.delimited import encoding_of
 from rsvdcli.frames import Frames
 from rsvdcli.notices import warn
 
 HEAD_BYTES = 512
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 HEIF_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"hevx", b"mif1", b"msf1")
 # Image formats that begin with plain text, and would pass for a matrix with a title.
 TEXT_IMAGES = re.compile(rb"/\* XPM|#define |GIF8[79]a")
@@ -37,6 +39,8 @@ class Format(NamedTuple):
     """Its `open_source(path, head, selection)` reads the header, and returns a `Source`."""
     suffixes: str
     matches: Callable[[bytes, Path], object]
+    options: tuple[str, ...] = ()
+    """Which of `OPTIONS` it heeds."""
 
 
 def begins(pattern: bytes) -> Callable[[bytes, Path], object]:
@@ -63,6 +67,18 @@ def is_workbook(head: bytes, path: Path) -> bool:
         return "xl/workbook.xml" in archive.namelist()
 
 
+def is_hdf5(head: bytes, path: Path) -> bool:
+    """A user block of any content may come first, of 512 bytes times a power of two."""
+    if head.startswith(HDF5_SIGNATURE[:4]):
+        return True
+    with path.open("rb", buffering=0) as file:
+        for doublings in range((path.stat().st_size // 512).bit_length()):
+            file.seek(512 << doublings)
+            if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
+                return True
+    return False
+
+
 def is_matlab(head: bytes, path: Path) -> bool:
     """Version 4 has no signature, but begins with a small 32-bit type code."""
     return head.startswith(b"MATLAB") or (path.suffix.lower() == ".mat" and head[:4].count(0) > 1)
@@ -73,23 +89,26 @@ def is_text(head: bytes, _: Path) -> bool:
     return not TEXT_IMAGES.match(head) and encoding_of(head) is not None
 
 
+OPTIONS = ("axes", "series")
+ARRAY = ("axes",)
 FORMATS = (
-    Format("matrices.zarr_array", ".zarr", lambda _, path: is_zarr(path)),
-    Format("matrices.npy", ".npy", begins(rb"\x93NUMPY")),
-    Format("matrices.workbook", ".xlsx .xlsm", is_workbook),
-    Format("matrices.hdf5", ".h5 .hdf5", begins(rb"\x89HDF|MATLAB 7\.3")),
-    Format("matrices.npz", ".npz", begins(rb"PK(\x03\x04|\x05\x06)")),
+    Format("coded", "", begins(SIGNATURE)),
+    Format("matrices.zarr_array", ".zarr", lambda _, path: is_zarr(path), ARRAY),
+    Format("matrices.npy", ".npy", begins(rb"\x93NUMPY"), ARRAY),
+    Format("tables.workbook", ".xlsx .xlsm", is_workbook),
+    Format("matrices.matlab_hdf5", "", begins(rb"MATLAB 7\.3"), ARRAY),
+    Format("matrices.hdf5", ".h5 .hdf5", is_hdf5, ARRAY),
+    Format("matrices.npz", ".npz", begins(rb"PK(\x03\x04|\x05\x06)"), ARRAY),
     Format("matrices.market", ".mtx", begins(rb"(?i)%%matrixmarket")),
-    Format("images.fits", ".fits .fit .fts", begins(rb"SIMPLE  =")),
+    Format("images.fits", ".fits .fit .fts", begins(rb"SIMPLE  ="), OPTIONS),
     Format("images.netpbm", ".pbm .pgm .ppm .pnm .pfm", begins(rb"P[1-6fF]\s+(#|\d+\s+\d)")),
-    Format("matrices.delimited", ".csv .tsv .txt", is_text),
-    Format("matrices.matlab", ".mat", is_matlab),
-    Format("images.tiff", ".tif .tiff", begins(rb"II[*+]\0|MM\0[*+]")),
+    Format("tables.delimited", ".csv .tsv .txt", is_text),
+    Format("matrices.matlab", ".mat", is_matlab, ARRAY),
+    Format("images.tiff.source", ".tif .tiff", begins(rb"II[*+]\0|MM\0[*+]"), OPTIONS),
     Format("images.heif", ".heic .heif .hif", is_heif),
     Format("images.pillow", PILLOW, lambda head, path: True),
 )
 REFUSED = {
-    b"\x89RSVD": "this is an .rsvd file; `rsvd decode` turns it into an image",
     b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
 }
 SUFFIXES = frozenset(suffix for row in FORMATS for suffix in row.suffixes.split())
@@ -130,6 +149,11 @@ def open_input(path: Path, selection: Selection) -> Source:
     return replace(source, size=size and size // source.frames, spools=tuple(spools))
 
 
+def read_coded(path: Path) -> bytes:
+    """The bytes of an `.rsvd` file, which like any input may be piped or packed."""
+    return bytes_of(open_input(path, Selection(coded=True)))
+
+
 def all_frames(source: Source) -> Source:
     """The stack of a file whose format gives one frame at a time."""
 
@@ -140,8 +164,8 @@ def all_frames(source: Source) -> Source:
     def whole() -> Picture:  # a palette makes colours even of a grey animation
         return joined((source.each or reopened)()).without_equal_channels()
 
-    frames = Frames.stacked(source.frames, *source.shape)
-    return as_stack(replace(source, whole=whole, blocks=decoded_whole), frames)
+    stack = stack_source(Frames.stacked(source.frames, *source.shape), source.dtype, whole)
+    return replace(stack, path=source.path, selection=source.selection, is_image=source.is_image)
 
 
 def head_of(path: Path) -> bytes:
@@ -157,17 +181,27 @@ def head_of(path: Path) -> bytes:
 def opened(path: Path, selection: Selection) -> Source:
     """What the first matching format makes of a plain file."""
     head = head_of(path)
+    if selection.coded and not head.startswith(SIGNATURE):
+        raise ValueError("not an .rsvd file")
     for magic, reason in REFUSED.items():
         if head.startswith(magic):
             raise ValueError(reason)
-    module = next(row.module for row in FORMATS if row.matches(head, path))
-    source = resolve_name(f"rsvdcli.files.{module}:open_source")(path, head, selection)
-    return replace(source, path=path, selection=selection, is_image=module.startswith("images"))
+    row = next(row for row in FORMATS if row.matches(head, path))
+    for option in OPTIONS:
+        if getattr(selection, option) and option not in row.options:
+            warn(f"--{option} does nothing for a file of this format")
+    source = resolve_name(f"rsvdcli.files.{row.module}:open_source")(path, head, selection)
+    return replace(source, path=path, selection=selection, is_image=row.module.startswith("images"))
 
 
 def looked_at(beginning: Path, selection: Selection) -> bool:
     """Refuse an input whose beginning already shows that it is too large; else, is it text?"""
-    if not any(head_of(beginning)):
+    head = head_of(beginning)
+    if selection.coded:
+        if not head.startswith((SIGNATURE, *PACKERS)):
+            raise ValueError("not an .rsvd file")
+        return False
+    if not (any(head) or is_hdf5(head, beginning)):
         raise ValueError("not an image or a matrix in a format that can be read")
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -23,27 +23,44 @@ SAMPLE_ENTRIES, SAMPLE_ROWS = 1 << 20, 64
 FITTING_BYTES = 80  # for each of those entries
 
 
-def gaps_in(pixels: NDArray[Any], marker: float | None) -> NDArray[np.bool_]:
-    """Where a sample is NaN, or all of a pixel's samples are the marker."""
-    gaps = np.isnan(pixels) if pixels.dtype.kind in "fc" else np.zeros(pixels.shape, bool)
-    if marker is not None and not math.isnan(marker):
-        with np.errstate(over="ignore"):
-            marked = pixels == marker
-        if abs(marker) > 1e38:  # the least float32, which programs print with too few digits
-            marked |= np.isfinite(pixels) & (np.abs(pixels / np.float64(marker) - 1) < 1e-3)
-        gaps |= marked if pixels.ndim == 2 else marked.all(axis=2, keepdims=True)
-    return gaps
+def marked(values: NDArray[Any], marker: float | None) -> NDArray[np.bool_] | None:
+    """Where a sample is the no-data value; None if nowhere."""
+    if marker is None:
+        return None
+    with np.errstate(over="ignore"):
+        gaps = values == marker
+    if abs(marker) > 1e38:  # the least float32, which programs print with too few digits
+        gaps |= np.isfinite(values) & (np.abs(values / np.float64(marker) - 1) < 1e-3)
+    return gaps if gaps.any() else None
+
+
+def either(first: Any, second: Any) -> Any:
+    """The gaps of two masks, each of which may be None."""
+    if first is None or second is None:
+        return second if first is None else first
+    return first | second
 
 
 def with_gaps(picture: Picture) -> Picture:
-    """The picture with its `missing` samples noted, and zeros in their place."""
-    if picture.marker is None and picture.pixels.dtype.kind not in "fc":
+    """The picture with NaN among its `missing` samples, and zeros in the place of them all."""
+    pixels, gaps = picture.pixels, picture.missing
+    if pixels.dtype.kind in "fc":
+        strips = (pixels[top : top + STRIP_ROWS] for top in range(0, len(pixels), STRIP_ROWS))
+        if any(np.isnan(strip).any() for strip in strips):
+            gaps = either(gaps, np.isnan(pixels))
+    if gaps is None or not gaps.any():
+        return replace(picture, missing=None)
+    return replace(picture, pixels=np.where(gaps, pixels.dtype.type(0), pixels), missing=gaps)
+
+
+def with_sound_marker(picture: Picture) -> Picture:
+    """Without its marker if a known sample has that value, as on a page that names no marker."""
+    if picture.missing is None:
         return picture
-    strips = range(0, len(picture.pixels), STRIP_ROWS)
-    if not any(gaps_in(picture.pixels[i : i + STRIP_ROWS], picture.marker).any() for i in strips):
-        return picture
-    gaps = gaps_in(picture.pixels, picture.marker)
-    return replace(picture, pixels=np.where(gaps, 0, picture.pixels), missing=gaps)
+    like = marked(picture.pixels, picture.marker)
+    if like is not None and (like & ~picture.missing).any():
+        return replace(picture, marker=None)
+    return picture
 
 
 def refuse_infinity(pixels: NDArray[Any], top: int) -> None:
@@ -75,6 +92,8 @@ class Policy:
 
     fit: Fit | None
     way_out: str
+    name: str = "NaN"
+    """What a gap without a marker is called."""
 
     def survey(self, bands: Iterable[Picture], shape: tuple[int, int]) -> Model | None:
         """Go through all the rows, noted by `with_gaps`. None if nothing is missing."""
@@ -86,7 +105,9 @@ class Policy:
             gaps = np.broadcast_to(False, A.shape)
             if band.missing is not None and band.missing.any():
                 if self.fit is None or A.dtype.kind == "c":
-                    what = "NaN" if band.marker is None else f"the no-data value {band.marker:g}"
+                    what = (
+                        self.name if band.marker is None else f"the no-data value {band.marker:g}"
+                    )
                     where = place(band.missing, top)
                     raise ValueError(f"the matrix holds {what} {where}; {self.way_out}")
                 gaps = band.missing.reshape(A.shape)
@@ -114,7 +135,7 @@ def filled(picture: Picture, model: Model | None) -> Picture:
     broken = np.flatnonzero(gaps.any(axis=1))
     for rows in (broken[at : at + height] for at in range(0, len(broken), height)):
         values = model(A[rows], ~gaps[rows])
-        if picture.is_integer:
+        if A.dtype.kind == "u":
             values = values.round().clip(0, np.iinfo(A.dtype).max)
         A[rows] = np.where(gaps[rows], values, A[rows])
     return picture.with_matrix(A)

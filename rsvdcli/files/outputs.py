@@ -14,7 +14,9 @@ import numpy as np
 
 from rsvdcli.files.images.png import write_png
 from rsvdcli.files.picture import Picture
+from rsvdcli.files.previews import as_levels, preview, upright
 from rsvdcli.files.spool import STANDARD, is_pipe
+from rsvdcli.kinds import is_image_type
 
 
 class Outputs:
@@ -68,8 +70,8 @@ class Outputs:
         unless it is a stack.
         """
         path = self.save_as(picture, self.path(ending + suffix_for(picture)))
-        if not (picture.fits_png or picture.frames):
-            self.save_picture(picture.preview(), ending)
+        if not (fits_png(picture) or picture.frames):
+            self.save_picture(preview(picture), ending)
         return path
 
     def save_as(self, picture: Picture, path: Path) -> Path:
@@ -77,20 +79,25 @@ class Outputs:
         suffix = suffix_for(picture, path)
         with self.open(path) as file:
             if suffix == ".png":
-                write_png(picture, file)
+                write_png(as_levels(picture), file)
             elif suffix == ".npy":
                 np.save(file, picture.array())
             else:
-                from rsvdcli.files.images.tiff import write_tiff
+                from rsvdcli.files.images.tiff.write import write_tiff
 
-                write_tiff(picture, file)
+                write_tiff(upright(picture), file)
         return path
+
+
+def fits_png(picture: Picture) -> bool:
+    """Whether PNG can hold it."""
+    return is_image_type(picture.pixels.dtype) and picture.missing is None and not picture.frames
 
 
 def suffix_for(picture: Picture, path: Path = Path()) -> str:
     """The path's own, if that format holds the picture; without one, that of a format that does."""
-    suffix = path.suffix.lower() or (".png" if picture.fits_png else ".tiff")
-    if suffix == ".png" and not picture.fits_png:
+    suffix = path.suffix.lower() or (".png" if fits_png(picture) else ".tiff")
+    if suffix == ".png" and not fits_png(picture):
         what = "a stack" if picture.frames else "floats, signed or missing values"
         raise ValueError(f"PNG cannot hold {what}; name a .tiff or .npy file")
     return suffix

@@ -3,13 +3,21 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
-from rsvdcli.files.missing import Fit, Policy, filled, refuse_infinity, survey_bytes, with_gaps
+from rsvdcli.files.missing import (
+    Fit,
+    Policy,
+    filled,
+    refuse_infinity,
+    survey_bytes,
+    with_gaps,
+    with_sound_marker,
+)
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.streams import MAX_STREAMED_ENTRIES, NotStreamable, Stream
 from rsvdcli.frames import Frames
@@ -36,12 +44,25 @@ class Selection:
     """`first` or `last`: where an array's frames lie. None leaves that to its shape and format."""
     stacks: bool = True
     """Whether the job takes a stack."""
+    axes: str | None = None
+    """A letter for each of an array's axes."""
+    series: int | None = None
+    """Which of a TIFF's series or of a FITS file's images, from 1."""
+    coded: bool = False
+    """Whether the job takes `.rsvd` files, and nothing else."""
 
     def index(self, frames: int) -> int:
         """The index from 0 of the frame, in a file that has so many."""
         if not 1 <= (frame := self.frame if isinstance(self.frame, int) else 1) <= frames:
             raise ValueError(f"there is no frame {frame}: --frame counts from 1 to {frames} here")
         return frame - 1
+
+    def series_index(self, count: int) -> int:
+        """The same for the series."""
+        number = self.series or 1
+        if number > count:
+            raise ValueError(f"there is no series {number}: --series counts from 1 to {count} here")
+        return number - 1
 
 
 def decoded_whole() -> Stream:
@@ -63,6 +84,10 @@ class Source:
     blocks: Callable[[], Stream] = decoded_whole
     sparse: Callable[[], Any] | None = None
     """The matrix, in a format that holds it sparse."""
+    may_be_dense: bool = False
+    """Whether a sparse matrix is made dense for a job that cannot do without."""
+    declares_gaps: bool = False
+    """Whether the file has a way beside NaN to say that a value is missing."""
     previews: int = 0
     """Pages that `--frame` can pick but that are no frames: masks and reduced copies."""
     each: Callable[[], Iterator[Picture]] | None = None
@@ -86,7 +111,11 @@ class Source:
     def _policy(self) -> Policy:
         wish = self.selection.missing or ("fill" if self.is_image or self.stack else "refuse")
         fit = self.selection.fit if wish == "fill" else None
-        return Policy(fit, "--missing fill estimates missing real values")
+        return Policy(fit, "--missing fill estimates missing real values", self._gap_name)
+
+    @property
+    def _gap_name(self) -> str:
+        return "a missing value" if self.declares_gaps else "NaN"
 
     def admit(self) -> None:
         """Refuse what the header shows to be too large to read whole."""
@@ -95,17 +124,18 @@ class Source:
             rows, columns = (*self.shape, 1)[:2]
             admit(rows, columns, each, self.selection.max_pixels)
 
-    def _read(self, convert: Callable[[Picture], Picture]) -> Picture:
+    def _read(self) -> Picture:
         self.admit()
         with decoding():
-            picture = with_gaps(convert(self.whole()))
-        if picture.icc_profile and picture.icc_profile[16:20] not in (b"RGB ", b"GRAY"):
-            picture = replace(picture, icc_profile=None)
+            picture = with_sound_marker(with_gaps(self.whole()))
+        profile = picture.dress.icc_profile
+        if profile and profile[16:20] not in (b"RGB ", b"GRAY"):
+            picture = picture.dressed(icc_profile=None)
         return picture
 
     def values(self) -> Picture:
         """Finite values in a type that the solvers take. They may be complex."""
-        picture = self._read(Picture.for_solvers)
+        picture = self._read().for_solvers()
         picture = picture if picture.frames else picture.without_equal_channels()
         picture = picture.gray() if self.selection.gray else picture
         if picture.missing is None:
@@ -115,10 +145,11 @@ class Source:
 
     def as_stored(self) -> Picture:
         """Finite values in the file's own type and channels. Gaps are noted, and hold zeros."""
-        picture = self._read(Picture.in_stored_type)
+        picture = self._read()
         refuse_infinity(picture.pixels, 0)
         if self.selection.missing == "refuse":
-            Policy(None, "leave out --missing refuse").survey([picture], picture.matrix.shape)
+            refusal = Policy(None, "leave out --missing refuse", self._gap_name)
+            refusal.survey([picture], picture.matrix.shape)
         return picture.gray() if self.selection.gray else picture
 
     def picture(self) -> Picture:
@@ -144,18 +175,21 @@ class Source:
 
     def surveyed(self, stream: Stream, require: Callable[[int], None]) -> Stream:
         """The stream, after a look for gaps if any could count. `require` checks for room."""
-        blocks, is_float = stream.blocks(SURVEY_BYTES), stream.stored.kind == "f"
-        if stream.marker is None and not (is_float and self._policy.fit):
+        may_hold_nan = stream.stored.kind == "f" and self._policy.fit is not None
+        if not (stream.declares_gaps or may_hold_nan):
             return stream
         if self.stack:  # a sample of its rows is large, and so is taken only if it is needed
-            if not any(stream.has_gaps(rows) for rows in blocks):
+            if not any(stream.has_gaps(rows) for rows in stream.blocks(SURVEY_BYTES)):
                 return stream
-            if stream.by_columns:
+            by_frames = stream.by_rows() if stream.by_columns else stream
+            if by_frames is None:
                 raise ValueError(
                     "it has missing values, which can be filled in blocks only where the file "
                     "holds one frame after another"
                 )
-            require(survey_bytes(stream.matrix_shape))
+            stream = by_frames
+            require(survey_bytes(stream.matrix_shape) + stream.step * stream.row_bytes)
+        blocks = stream.blocks(SURVEY_BYTES)
         stream.model = self._policy.survey(map(stream.unfilled, blocks), stream.matrix_shape)
         return stream
 
@@ -193,4 +227,4 @@ def sparse_source(shape: tuple[int, ...], dtype: np.dtype[Any], read: Callable[[
         except ValueError as error:
             raise ValueError(f"the sparse matrix is damaged: {error}") from None
 
-    return Source(shape, dtype, lambda: Picture.from_channels(sparse().toarray()), sparse=sparse)
+    return Source(shape, dtype, lambda: Picture.of(sparse().toarray()), sparse=sparse)

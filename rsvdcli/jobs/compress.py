@@ -10,7 +10,7 @@ from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Source
 from rsvdcli.files.streams import Stream
 from rsvdcli.jobs.encode import store_factors
-from rsvdcli.jobs.methods import Methods, Timed, note_exact_route, reconstruct, rule_for
+from rsvdcli.jobs.methods import Methods, Timed, note_exact_route, reconstruct
 from rsvdcli.jobs.timing import settle, watching_the_load
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.gram import SMALL_SIDE, Reduced
@@ -129,10 +129,10 @@ def in_memory(
 ) -> Compression:
     """Both methods can run."""
     picture, outcomes = source.picture(), {}
-    rule = rule_for(picture, solver.rule)
+    rule = solver.rule
     methods.warm_up((A := picture.matrix).shape)
     with watching_the_load():
-        runs, spectrum, rank_seconds = timed_runs(A, rule, solver.gamma, methods)
+        runs, spectrum, rank_seconds = timed_runs(picture, rule, solver.gamma, methods)
     for name, run in runs.items():
         stage(f"Measuring and writing the {name.upper()}")
         made, quality = reconstruct(picture, run.factors)
@@ -175,19 +175,20 @@ def streamed(
 
 
 def timed_runs(
-    A: Array, rule: Rule, gamma: float | None, methods: Methods
+    picture: Picture, rule: Rule, gamma: float | None, methods: Methods
 ) -> tuple[dict[str, Timed], Spectrum, float]:
     """Each method's run with its best time, the spectrum, and the time to choose the rank."""
+    A, peak = picture.matrix, picture.peak
     # The TSVD's first stage also gives the spectrum. It is the TSVD's own work, and timed as that.
     shared = "tsvd" in methods.names and not methods.classic and min(A.shape) > SMALL_SIDE
     stage("TSVD: reducing the matrix" if shared else "Choosing the rank")
     start = perf_counter()
     reduced = Reduced(A) if shared else None
     first_stage = perf_counter() - start
-    spectrum, runs = Spectrum(A.shape, reduced or A, gamma), {}
+    spectrum, runs = Spectrum(A.shape, reduced or A, gamma, peak), {}
     start = perf_counter()
     if rule.needs == "target" and "tsvd" not in methods.names:
-        run = grown(A, rule, methods)
+        run = grown(A, rule, peak, methods)
         note_exact_route(run, A.shape)
         return {"rsvd": run}, spectrum, perf_counter() - start - run.seconds
     rank, rank_seconds = rule.apply(spectrum), perf_counter() - start
@@ -203,7 +204,7 @@ def timed_runs(
     return runs, spectrum, rank_seconds
 
 
-def grown(A: Array, rule: Rule, methods: Methods) -> Timed:
+def grown(A: Array, rule: Rule, peak: float, methods: Methods) -> Timed:
     """The RSVD grown to a target. Its time is that of every factorization on the way."""
     runs = []
 
@@ -211,5 +212,5 @@ def grown(A: Array, rule: Rule, methods: Methods) -> Timed:
         runs.append(methods.run("rsvd", A, rank))
         return runs[-1].factors
 
-    factors = grow_to_target(Dense(A), rule, factor)
+    factors = grow_to_target(Dense(A), rule, factor, peak=peak)
     return replace(runs[-1], factors=factors, seconds=sum(run.seconds for run in runs))

@@ -1,32 +1,35 @@
 """From an `.rsvd` file back to a picture or a stack."""
 
-from dataclasses import replace
-
 from rsvdcli.codec import api
+from rsvdcli.files.dress import Dress
 from rsvdcli.files.picture import Picture
+from rsvdcli.files.previews import without_gaps
+from rsvdcli.kinds import Kind
 from rsvdcli.notices import warn
 
 
 def decode_picture(data: bytes, max_pixels: int) -> Picture:
     """What is in a file."""
-    pixels, extras, (frames, gaps, marker, inverted) = api.decode_all(data, max_pixels)
-    sides = (frames.count, frames.pixels) if frames else pixels.shape[:2]
-    shape = (*sides, 3) if pixels.shape[-1] > 1 else sides
-    return Picture(
-        pixels.reshape(shape),
+    pixels, extras, form = api.decode_all(data, max_pixels)
+    sides = (form.frames.count, form.frames.pixels) if form.frames else pixels.shape[:2]
+    is_grey = pixels.shape[-1] == 1
+    shape = sides if is_grey else (*sides, 3)
+    dress = Dress(
         None if extras.alpha is None else extras.alpha.reshape(sides),
         extras.icc_profile,
         extras.png_colour,
-        marker,
-        None if gaps is None else gaps.reshape(shape),
-        inverted,
-        frames,
+        form.lookup,
+        form.inverted,
+        form.bottom_up,
     )
+    kind = Kind.of(pixels.dtype, grey=is_grey, stack=bool(form.frames))
+    gaps = None if form.gaps is None else form.gaps.reshape(shape)
+    return Picture(pixels.reshape(shape), kind, dress, form.frames, gaps, form.marker)
 
 
 def for_png(picture: Picture) -> Picture:
     """With transparent gaps, if that is all that PNG needs to hold it."""
-    if picture.missing is None or not picture.has_levels:
+    if picture.missing is None or not picture.kind.has_white:
         return picture
     warn("a PNG keeps missing pixels as transparent ones; a .tiff keeps them missing")
-    return replace(picture, alpha=picture.opacity(), missing=None)
+    return without_gaps(picture)

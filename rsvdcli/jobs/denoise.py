@@ -28,4 +28,4 @@ def denoise_picture(
     clean, level, *removed = denoise_frames(
         frames.reshape(shape), None if gaps is None else gaps.reshape(shape), gamma, advance
     )
-    return Denoising(picture, picture.with_matrix(clean), level, gamma is None, *removed)
+    return Denoising(picture, picture.approximated_by(clean), level, gamma is None, *removed)

@@ -6,19 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsvdcli.codec import api
-from rsvdcli.codec.arrays import Form
+from rsvdcli.codec.form import Form
 from rsvdcli.codec.lossless import Extras
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Source
 from rsvdcli.jobs.decode import decode_picture
 from rsvdcli.jobs.info import Facts, describe
-from rsvdcli.jobs.methods import peak_of, rule_for
+from rsvdcli.jobs.methods import spectrum_of
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.quality import psnr
-from rsvdcli.notices import note, stage
+from rsvdcli.notices import note, stage, warn
 from rsvdcli.operators.arrays import Array, row_slices, sum_of_squares
 from rsvdcli.rank.rules import Rule
-from rsvdcli.rank.spectrum import Spectrum
+
+MOST_LOSS = 0.25  # of the standard deviation of the values; a greater RMSE gets a warning
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,11 @@ class Encoded:
 
 def parts_of(picture: Picture) -> tuple[Array, Extras, Form]:
     """As the codec takes them."""
-    pixels, alpha, gaps = picture.pixels, picture.alpha, picture.missing
+    pixels, dress, gaps, alpha = picture.pixels, picture.dress, picture.missing, picture.dress.alpha
     if picture.frames:
         pixels, alpha, gaps = map(picture.by_frame, (pixels, alpha, gaps))
-    extras = Extras(alpha, picture.icc_profile, picture.png_colour)
-    return pixels, extras, Form(picture.frames, gaps, picture.marker, picture.inverted)
+    form = Form(picture.frames, gaps, picture.marker, dress.inverted, dress.bottom_up, dress.lookup)
+    return pixels, Extras(alpha, dress.icc_profile, dress.png_colour), form
 
 
 def encode_source(
@@ -49,28 +50,37 @@ def encode_source(
     picture = source.as_stored()
     stage("Encoding")
     api.require_storable(picture.pixels.dtype)
-    picture = picture.without_equal_channels() if picture.has_levels else picture
-    peak, noise = peak_of(picture), None
+    if picture.kind.has_white:
+        picture = picture.without_equal_channels()
     if rule:
         filling = replace(source, selection=replace(source.selection, missing="fill"))
         ranked = picture.for_solvers() if picture.missing is None else filling.values()
-        spectrum = Spectrum(ranked.matrix.shape, ranked.matrix, gamma)
-        targets["rank"] = rule_for(ranked, rule).apply(spectrum)
-    targets = {name: value for name, value in targets.items() if value is not None}
-    # The codec would count the PSNR of FITS's 8 or 16 bits from their highest level.
-    is_measured = picture.is_integer and picture.stored is not None and not picture.frames
-    if picture.frames and gamma and not targets:
-        targets["rmse"] = noise = gamma
-    elif is_measured and targets.keys() <= {"psnr"} and peak:
-        decibels = targets.pop("psnr", api.DEFAULT_PSNR) or 0
-        targets["rmse"] = max(peak * 10 ** (-decibels / 20), math.ulp(0))
+        targets["rank"] = rule.apply(spectrum_of(ranked, gamma))
     pixels, extras, form = parts_of(picture)
-    data, estimate = api.code(pixels, extras, form, **targets)
-    if estimate is not None:
-        note(f"the noise level is estimated as {estimate:.4g}; --rmse or --gamma sets another")
+    data, noise = api.code(pixels, extras, form, picture.kind, gamma, **targets)
+    if noise is not None and gamma is None:
+        note(f"the noise level is estimated as {noise:.4g}; --rmse or --gamma sets another")
     stage("Checking the file")
     rmse, largest = errors_between(picture, decode_picture(data, picture.pixels.size))
-    return Encoded(data, describe(data), psnr(rmse, peak), rmse, largest, noise or estimate)
+    spread = spread_of(picture)
+    if rmse > MOST_LOSS * spread > 0:
+        warn(
+            f"the error, {rmse:.4g}, is {rmse / spread:.0%} of the values' own spread, so much of "
+            "what varies is lost; --rmse sets a smaller one"
+        )
+    return Encoded(data, describe(data), psnr(rmse, picture.peak), rmse, largest, noise)
+
+
+def spread_of(picture: Picture) -> float:
+    """The standard deviation of the known samples, in evenly spaced rows if there are many."""
+    rows = slice(None, None, max(1, picture.pixels.size >> 20))
+    known = (
+        picture.matrix[rows] if picture.gaps is None else picture.matrix[rows][~picture.gaps[rows]]
+    )
+    if not known.size:
+        return 0.0
+    unit = max(abs(float(known.min())), abs(float(known.max()))) or 1  # so that no square overflows
+    return unit * float(np.divide(known, unit, dtype=float).std())
 
 
 def errors_between(original: Picture, other: Picture) -> tuple[float, float]:

@@ -8,18 +8,19 @@ basis, and their product stays orthogonal however they are rounded.
 import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from rsvdcli.files.picture import Picture
+from rsvdcli.files.previews import as_levels, preview, span_of, upright, without_gaps
+from rsvdcli.jobs.methods import spectrum_of
 from rsvdcli.jobs.threshold import compare_rules
 from rsvdcli.lowrank.orthonormal import lapack_svd
-from rsvdcli.lowrank.quality import peak_value, psnr
+from rsvdcli.lowrank.quality import psnr
 from rsvdcli.notices import note, stage
 from rsvdcli.operators.arrays import Array
 from rsvdcli.rank.rules import Rule
-from rsvdcli.rank.spectrum import Spectrum
 from rsvdcli.rank.storage import storage_ratio
 from rsvdcli.rank.targets import tail_errors
 
@@ -52,6 +53,7 @@ class Exploration:
     input_size: tuple[int, int]
     """The input's height and width."""
     span: tuple[float, float]
+    """The values that are drawn as black and as white."""
     opacity: Array | None
     """Alpha in 8 bits."""
     rule: str
@@ -74,12 +76,15 @@ class Exploration:
 
 def explore(original: Picture, rule: Rule, gamma: float | None, seed: int) -> Exploration:
     """The bases, the spectrum and each rule's rank; `rule` gives the rank to start at."""
+    original = as_levels(original) if original.kind.has_white else upright(original)
     picture, (height, width) = shrunk(original), original.pixels.shape[:2]
     if picture is not original:
         rows, columns = picture.pixels.shape[:2]
         note(f"the page shows and measures a copy reduced to {columns}x{rows} pixels")
-    matrix, span = picture.matrix, picture.span()
-    spectrum = Spectrum(matrix.shape, matrix, gamma)
+    matrix, span = picture.matrix, span_of(picture)
+    if picture.kind.has_white:  # the page rounds and clips to its span
+        span = 0, int(picture.peak)
+    spectrum = spectrum_of(picture, gamma)
     rank = rule.apply(spectrum)
     with warnings.catch_warnings(action="ignore"):  # about rules that nobody asked for
         rules = compare_rules(matrix.shape, picture, [rule], gamma)
@@ -88,13 +93,13 @@ def explore(original: Picture, rule: Rule, gamma: float | None, seed: int) -> Ex
     A = matrix.astype(np.float64)
     largest = float(np.abs(A).max()) or 1
     A /= largest  # so that no square overflows
-    level = 1 if picture.is_integer else (span[1] - span[0] or 1) / 255
+    level = 1 if picture.kind.has_white else (span[1] - span[0] or 1) / 255
     dtype = reflector_type(A.shape, LEVEL_SHARE * level / largest)
     return Exploration(
         picture=picture,
         input_size=(height, width),
-        span=span,
-        opacity=picture.preview(span).alpha,
+        span=span[::-1] if picture.dress.inverted else span,
+        opacity=preview(picture, span).dress.alpha,
         rule=str(rule),
         rank=rank,
         rule_ranks={name: cut.rank for name, cut in rules.cuts.items()},
@@ -102,7 +107,7 @@ def explore(original: Picture, rule: Rule, gamma: float | None, seed: int) -> Ex
         tsvd=packed(lapack_svd(A).U, A, dtype),
         rsvd=tuple(packed(Q, A, dtype) for Q in nested_bases(A, seed)),
         seed=seed,
-        blank_psnr=psnr(largest * math.sqrt(np.mean(A**2)), peak_value(matrix)),
+        blank_psnr=psnr(largest * math.sqrt(np.mean(A**2)), picture.peak),
         storage_per_rank=storage_ratio(A.shape, 1),
         break_even_rank=rules.break_even_rank,
     )
@@ -120,10 +125,9 @@ def shrunk(picture: Picture) -> Picture:
             edges = np.arange(count + 1) * sums.shape[axis] // count
             sums = np.add.reduceat(sums, edges[:-1], axis, float)
             np.moveaxis(sums, axis, -1)[...] /= np.diff(edges)
-        return (sums.round() if picture.is_integer else sums).astype(values.dtype)
+        return (sums.round() if picture.kind.has_white else sums).astype(values.dtype)
 
-    alpha = None if (opacity := picture.opacity()) is None else means(opacity)
-    return replace(picture, pixels=means(picture.pixels), alpha=alpha, missing=None)
+    return without_gaps(picture).rearranged(means)
 
 
 def nested_bases(A: Array, seed: int) -> Iterator[Array]:

@@ -10,7 +10,6 @@ import numpy as np
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import SURVEY_BYTES, Source
 from rsvdcli.frames import Frames
-from rsvdcli.jobs.methods import rule_for
 from rsvdcli.lowrank.algorithms import ALGORITHMS, Variant
 from rsvdcli.lowrank.exact import tsvd
 from rsvdcli.lowrank.hermitian import eigh
@@ -30,6 +29,8 @@ from rsvdcli.rank.spectrum import Spectrum
 from rsvdcli.scale.errors import error_on_known, in_one_pass, projection_error, relative_error
 from rsvdcli.scale.plan import Demand, Resources, choose_stream, has_few_frames, rule_obstacles
 from rsvdcli.scale.solver import Solver
+
+LEAST_ERROR = 1e-6  # that products in double precision can vouch for
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ class Task:
 
     def run(self, source: Source) -> Factorization:
         """Factor the matrix as it is best held: sparse, streamed, or whole."""
-        if source.sparse:
+        if source.sparse and not (source.may_be_dense and self._needs_dense(source)):
             if self.obstacles:
                 reasons = "; ".join(self.obstacles)
                 raise ValueError(f"a sparse matrix is never made dense, but {reasons}")
@@ -119,13 +120,27 @@ class Task:
                 bands = map(stream.picture, stream.blocks(SURVEY_BYTES))
                 return replace(task._run(A, bands if stream.model else None), frames=source.stack)
         picture = source.values()
-        task = replace(self, rule=rule_for(picture, self.rule))
-        found = task._run(Dense(picture.matrix), None if picture.missing is None else [picture])
+        with_gaps = None if picture.missing is None else [picture]
+        found = self._run(Dense(picture.matrix), with_gaps, picture.peak)
         return replace(found, frames=picture.frames)
 
-    def _run(self, A: Operator, with_gaps: Iterable[Picture] | None = None) -> Factorization:
+    @property
+    def _grows(self) -> bool:
+        """Whether the randomized SVD finds the rank, by growing to the rule's target."""
+        can_grow = self.kind == "svd" and self.algorithm not in ("exact", "single-pass")
+        return self.rule.needs == "target" and can_grow
+
+    def _needs_dense(self, source: Source) -> bool:
+        """Whether products with a sparse matrix would not do."""
+        if self.obstacles or source.selection.missing == "fill":
+            return True
+        return self.rule.needs == "target" and not (self._grows and self.rule.error > LEAST_ERROR)
+
+    def _run(
+        self, A: Operator, with_gaps: Iterable[Picture] | None = None, peak: float | None = None
+    ) -> Factorization:
         stage("Choosing the rank")
-        rank, error = self._rank(A), None
+        rank, error = self._rank(A, peak), None
         stage("Factoring")
         start = perf_counter()
         estimated = A.streamed and self.algorithm == "single-pass" and self.kind in ("svd", "eig")
@@ -135,7 +150,7 @@ class Task:
                 oversample = self.solver.variant.settings["oversample"]
                 found, error = in_one_pass(A, self.kind, rank, oversample, self.seed)
             else:
-                found = self._factor(A, rank)
+                found = self._factor(A, rank, peak)
         seconds, arrays = perf_counter() - start, found._asdict()
         stage("Measuring the error")
         if with_gaps:
@@ -158,24 +173,24 @@ class Task:
             passes=passes_of(A),
         )
 
-    def _rank(self, A: Operator) -> int | None:
+    def _rank(self, A: Operator, peak: float | None) -> int | None:
         """None where the randomized SVD finds it by growing. PCA's is that of the centred data."""
         if self.rule.needs == "shape":
             return self.rule.apply(Spectrum(A.shape, None, self.gamma))
-        grows = self.kind == "svd" and self.algorithm not in ("exact", "single-pass")
-        if self.rule.needs == "target" and grows:
+        if self._grows:
             return None
         if not isinstance(A, Dense):
             raise ValueError(
                 f"on a streamed or sparse matrix, --rank {self.rule} needs --kind svd and an "
                 "algorithm of several passes; give the rank as a number"
             )
-        data = centre(A, A.dtype)[1] if self.kind == "pca" else A
-        return self.rule.apply(Spectrum(A.shape, data, self.gamma))
+        if self.kind == "pca":
+            return self.rule.apply(Spectrum(A.shape, centre(A, A.dtype)[1], self.gamma))
+        return self.rule.apply(Spectrum(A.shape, A, self.gamma, peak))
 
-    def _factor(self, A: Operator, rank: int | None) -> tuple[Array, ...]:
+    def _factor(self, A: Operator, rank: int | None, peak: float | None) -> tuple[Array, ...]:
         if rank is None:
-            return self.solver.svd(A)
+            return self.solver.svd(A, peak)
         if self.kind == "svd":
             return tsvd(A, rank) if self.algorithm == "exact" else self.solver.at(A, rank)
         if not (A.streamed or isinstance(A, Dense)):  # a stream is watched during its passes

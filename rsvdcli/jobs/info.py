@@ -1,12 +1,9 @@
 """What an `.rsvd` file says of itself."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
-from rsvdcli.codec.container import ALPHA, GAPS, MAGIC, MATRIX, PATCHES, PROFILE, STACK, Container
+from rsvdcli.codec.container import ALPHA, GAPS, MATRIX, PATCHES, PROFILE, STACK, Container
 from rsvdcli.codec.matrix import rank_of
-from rsvdcli.files.spool import CHUNK, is_pipe, open_bytes
-from rsvdcli.memory import require_memory
 
 LAYOUTS = {MATRIX: "matrix", PATCHES: "patches", STACK: "stack"}
 
@@ -35,20 +32,6 @@ class Facts:
     def fits_png(self) -> bool:
         """Whether PNG holds what it decodes to."""
         return self.dtype in ("uint8", "uint16") and not (self.frames or self.missing)
-
-
-def read_file(path: Path) -> bytes:
-    """The bytes of a file or a pipe; only the first few if it is of another kind."""
-    with open_bytes(path) as file:
-        if (head := file.read(len(MAGIC))) != MAGIC:
-            return head
-        parts = [head]
-        if not is_pipe(path):
-            require_memory(4 * path.stat().st_size, "reading this file", "free some memory")
-        while part := file.read(CHUNK):
-            parts.append(part)
-            require_memory(3 * CHUNK * len(parts), "reading this file", "free some memory")
-    return b"".join(parts)
 
 
 def describe(data: bytes) -> Facts:

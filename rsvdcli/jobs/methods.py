@@ -1,8 +1,7 @@
 """The two methods under comparison, each timed from the loaded matrix to finished factors."""
 
-import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
@@ -14,11 +13,11 @@ from rsvdcli.lowrank.auto.plan import Route, dense_route
 from rsvdcli.lowrank.exact import tsvd_with_driver
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.gram import prepare_for
-from rsvdcli.lowrank.quality import Quality, measure, peak_value, psnr, range_of, written_dtype
+from rsvdcli.lowrank.quality import Quality, measure, written_dtype
 from rsvdcli.lowrank.randomized import run_variant
 from rsvdcli.notices import note
 from rsvdcli.operators.base import MatrixLike
-from rsvdcli.rank.rules import Rule
+from rsvdcli.rank.spectrum import Spectrum
 
 WARM_SHAPE = (400, 1600)
 
@@ -95,24 +94,10 @@ def reconstruct(picture: Picture, factors: Factors) -> tuple[Picture, Quality]:
     """The picture that these factors give, and how near it comes."""
     A = picture.matrix
     written = np.empty(A.shape, written_dtype(A.dtype))
-    quality = measure(A, factors, written, picture.gaps)
-    if picture.frames:
-        quality = replace(quality, psnr=psnr(quality.rmse, peak_of(picture)))
-    return picture.with_matrix(written), quality
+    quality = measure(A, factors, written, picture.gaps, picture.peak)
+    return picture.approximated_by(written), quality
 
 
-def peak_of(picture: Picture) -> float:
-    """The peak of its PSNR: the highest level, or else the range of the known values."""
-    if picture.has_levels:
-        return peak_value(picture.pixels)
-    known = picture.pixels if picture.missing is None else picture.pixels[~picture.missing]
-    return range_of(float(known.min()), float(known.max())) if known.size else 0
-
-
-def rule_for(picture: Picture, rule: Rule) -> Rule:
-    """A PSNR rule counts from the matrix's own peak, and a stack of levels has a lower one."""
-    if rule.name != "psnr" or not picture.is_integer:
-        return rule
-    return replace(
-        rule, offset=20 * math.log10(peak_value(picture.matrix) / (peak_of(picture) or 1))
-    )
+def spectrum_of(picture: Picture, gamma: float | None) -> Spectrum:
+    """What the rank rules see of a picture."""
+    return Spectrum(picture.matrix.shape, picture.matrix, gamma, picture.peak)

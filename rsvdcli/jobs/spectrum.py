@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from rsvdcli.files.picture import Picture
+from rsvdcli.jobs.methods import spectrum_of
 from rsvdcli.notices import stage
 from rsvdcli.operators.arrays import Array
 from rsvdcli.rank.rules import Rule
-from rsvdcli.rank.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,9 @@ class Analysis:
     energies: Array
 
 
-def analyse_spectrum(A: Array, rule: Rule, gamma: float | None) -> Analysis:
+def analyse_spectrum(picture: Picture, rule: Rule, gamma: float | None) -> Analysis:
     """Every σ, its share of their sum, and the running share and energy."""
     stage("Finding the spectrum")
-    S = Spectrum(A.shape, A, gamma)
+    S = spectrum_of(picture, gamma)
     shares = S.values / (S.values.sum() or 1)
     return Analysis(S.shape, str(rule), rule.apply(S), S.values, shares, S.top_shares, S.energies)

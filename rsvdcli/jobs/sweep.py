@@ -8,12 +8,11 @@ from itertools import combinations
 import numpy as np
 
 from rsvdcli.files.picture import Picture
-from rsvdcli.jobs.methods import Methods, reconstruct
+from rsvdcli.jobs.methods import Methods, reconstruct, spectrum_of
 from rsvdcli.jobs.timing import Timer, settle, watching_the_load
 from rsvdcli.notices import warn
 from rsvdcli.operators.arrays import Array
 from rsvdcli.rank.rules import Rule
-from rsvdcli.rank.spectrum import Spectrum
 
 METHODS = ("tsvd", "rsvd")
 SUMMARIZED = (
@@ -167,7 +166,7 @@ def one_step(
 ) -> tuple[dict[str, float], dict[str, Timer], dict[str, Picture], dict[str, str]]:
     """The measurements, timers, reconstructions and drivers for one sub-image."""
     A = part.matrix
-    spectrum = Spectrum(A.shape, A, gamma)
+    spectrum = spectrum_of(part, gamma)
     rank = rule.apply(spectrum)
     record: dict[str, float] = {"rows": A.shape[0], "columns": A.shape[1], "rank": rank}
     record |= {f"{name}_{what}": np.nan for what in ("seconds", "error") for name in METHODS}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from rsvdcli.files.picture import Picture
 from rsvdcli.frames import Frames
-from rsvdcli.jobs.methods import rule_for
+from rsvdcli.jobs.methods import spectrum_of
 from rsvdcli.notices import stage, warn
 from rsvdcli.operators.arrays import Array
 from rsvdcli.rank import gavish_donoho
@@ -41,12 +41,13 @@ def compare_rules(
     """One rule of each kind, and the `extra` ones. Without a picture, those that need no pixels."""
     stage("Applying the rules")
     A = picture.matrix if picture else None
-    S, cuts = Spectrum(shape, A, gamma), {}
+    S = spectrum_of(picture, gamma) if picture else Spectrum(shape, None, gamma)
+    cuts = {}
     examples = [parse_rule(kind.example) for kind in KINDS.values()]
     fitting = [rule for rule in examples if rule.name != "count" or rule.value <= min(shape)]
     for rule in dict.fromkeys([*fitting, *extra]):
         if A is not None or rule.needs == "shape":
-            rank = (rule_for(picture, rule) if picture else rule).apply(S)
+            rank = rule.apply(S)
             cuts[str(rule)] = Cut(
                 rank, storage_ratio(shape, rank), None if A is None else float(S.errors[rank])
             )
@@ -60,5 +61,5 @@ def compare_rules(
         "tau": S.tau if noise_known else None,
         "gamma": S.noise_level if noise_known else None,
     }
-    known = (S.values, picture.has_levels, picture.frames) if picture else (None, False, None)
+    known = (S.values, picture.kind.has_white, picture.frames) if picture else (None, False, None)
     return Thresholds(shape, constants, break_even_rank(shape), cuts, *known)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rsvdcli.kinds import Kind, is_image_type
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.operators.arrays import Array, row_slices, sum_of_squares
 from rsvdcli.operators.precision import DType, unit_scale, working_dtype
@@ -25,28 +26,14 @@ class Quality:
     rmse: float
 
 
-def is_image_type(dtype: DType) -> bool:
-    """Whether values of this type are written as whole numbers: unsigned, of 8 or 16 bits."""
-    return dtype.kind == "u" and dtype.itemsize <= 2
-
-
 def written_dtype(stored: DType) -> DType:
     """The type that an approximation of such a matrix is written in."""
     return stored if is_image_type(stored) else working_dtype(stored)
 
 
-def peak_value(A: Array) -> float:
-    """The peak of the PSNR: 255 or 65535 for pictures, otherwise the range of the values."""
-    if is_image_type(A.dtype):
-        return float(np.iinfo(A.dtype).max)
-    if A.dtype.kind == "c":
-        return float(np.abs(A).max())
-    return range_of(float(A.min()), float(A.max()))
-
-
-def range_of(low: float, high: float) -> float:
-    """The peak of values that are not levels; that of constant ones is their size."""
-    return high - low or abs(high)
+def peak_value(A: Array, missing: Array | None = None) -> float:
+    """The peak of the PSNR of a bare array, whose type alone says what kind it is."""
+    return Kind.of(A.dtype).peak(A, missing)
 
 
 def psnr(rms_error: float, peak: float) -> float:
@@ -112,12 +99,17 @@ def quality_of(sums: Array, entries: int, scale: float, peak: float) -> Quality:
 
 
 def measure(
-    A: Array, factors: Factors, out: Array | None = None, missing: Array | None = None
+    A: Array,
+    factors: Factors,
+    out: Array | None = None,
+    missing: Array | None = None,
+    peak: float | None = None,
 ) -> Quality:
     """Compare A with its factors piece by piece. `out` receives the approximation as written."""
-    sums, known = error_sums(A, factors, out, missing), A if missing is None else A[~missing]
-    peak = peak_value(known) if known.size else 0
-    return quality_of(sums, max(known.size, 1), unit_of(A.dtype, factors), peak)
+    sums = error_sums(A, factors, out, missing)
+    known = A.size if missing is None else A.size - np.count_nonzero(missing)
+    peak = peak_value(A, missing) if peak is None else peak
+    return quality_of(sums, max(int(known), 1), unit_of(A.dtype, factors), peak)
 
 
 def psnr_between(original: Array, other: Array) -> float:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rsvdcli.lowrank.factors import Factors
-from rsvdcli.lowrank.quality import measure
+from rsvdcli.lowrank.quality import measure, peak_value
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.base import Operator
 from rsvdcli.operators.dense import Dense
@@ -20,9 +20,16 @@ MOST_GROWTH = 4
 
 
 def grow_to_target(
-    A: Operator, rule: Rule, factor: Callable[[int], Factors], first: int = FIRST_RANK
+    A: Operator,
+    rule: Rule,
+    factor: Callable[[int], Factors],
+    first: int = FIRST_RANK,
+    peak: float | None = None,
 ) -> Factors:
-    """Call `factor` at growing ranks until the rule's target is met, then keep what it takes."""
+    """Call `factor` at growing ranks until the rule's target is met, then keep what it takes.
+
+    `peak` is that of a PSNR, if a reader knows it.
+    """
     r, rank = min(A.shape), min(first, *A.shape)
     if A.squared_norm is None or (rule.name == "psnr" and not isinstance(A, Dense)):
         raise ValueError(f"--rank {rule} needs the whole matrix in memory; use error: or a number")
@@ -42,9 +49,10 @@ def grow_to_target(
         )
         errors = tail_errors(s, max(float(outside), 0))
         if isinstance(A, Dense) and rule.name == "psnr":
-            target = error_for_psnr(A.array, decibels := rule.value + rule.offset) / norm
+            peak = peak_value(A.array) if peak is None else peak
+            target = error_for_psnr(A.array, rule.value, peak) / norm
             guess = smallest_rank(errors, target) or 1
-            found = cut_for_psnr(A.array, decibels, factors, guess)
+            found = cut_for_psnr(A.array, rule.value, peak, factors, guess)
         else:
             target = max(rule.error, 100 * float(np.finfo(np.float64).eps))
             found = smallest_rank(errors, target) or 1

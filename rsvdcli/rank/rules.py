@@ -61,8 +61,6 @@ class Rule:
 
     name: str
     value: float = 0
-    offset: float = 0
-    """What a PSNR is higher by when it is counted from the matrix's own peak."""
 
     def __str__(self) -> str:
         number = f"{self.value:.15g}"
@@ -82,7 +80,7 @@ class Rule:
 
     def apply(self, spectrum: "Spectrum") -> int:
         """The rank for this matrix, kept within 1…min(m, n)."""
-        rank, (m, n) = KINDS[self.name].rank(spectrum, self.value + self.offset), spectrum.shape
+        rank, (m, n) = KINDS[self.name].rank(spectrum, self.value), spectrum.shape
         if rank < 1:
             warn(f"the rule {self} keeps no singular value; using rank 1")
         elif rank > min(m, n):

@@ -1,12 +1,13 @@
 """A matrix's singular values, computed only if a rule asks for them, and what follows from them."""
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import median
 
 import numpy as np
 
 from rsvdcli.lowrank.exact import singular_values, tsvd
+from rsvdcli.lowrank.quality import peak_value
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.base import MatrixLike
 from rsvdcli.operators.wrap import as_dense
@@ -20,14 +21,21 @@ CLIFF = math.log(1.25)
 
 
 class Spectrum:
-    """What a rank rule may ask about a matrix. `gamma` is the noise level, if the user knows it."""
+    """What a rank rule may ask about a matrix.
+
+    `gamma` is the noise level, if the user knows it. `peak` is that of a PSNR, if a reader does.
+    """
 
     def __init__(
-        self, shape: tuple[int, int], A: MatrixLike = None, gamma: float | None = None
+        self,
+        shape: tuple[int, int],
+        A: MatrixLike = None,
+        gamma: float | None = None,
+        peak: float | None = None,
     ) -> None:
         if gamma is not None and not 0 < gamma < math.inf:
             raise ValueError(f"gamma must be a positive number, not {gamma}")
-        self.shape, self.gamma, self._A = shape, gamma, A
+        self.shape, self.gamma, self._A, self._peak = shape, gamma, A, peak
 
     @cached_property
     def values(self) -> Array:
@@ -95,7 +103,8 @@ class Spectrum:
         """The smallest rank whose best approximation, rounded and clipped, has this PSNR."""
         A = as_dense(self._A)
         norm = float(self.values[0] * np.linalg.norm(self._relative))
-        return rank_for_psnr(A.array, decibels, self.errors * norm, lambda rank: tsvd(A, rank))
+        peak = peak_value(A.array) if self._peak is None else self._peak
+        return rank_for_psnr(A.array, decibels, peak, self.errors * norm, partial(tsvd, A))
 
     def elbow(self) -> int:
         """The rank just before the point where log σ lies farthest below its chord."""

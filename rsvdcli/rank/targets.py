@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from rsvdcli.kinds import is_image_type
 from rsvdcli.lowrank.factors import Factors
-from rsvdcli.lowrank.quality import is_image_type, measure, peak_value
+from rsvdcli.lowrank.quality import measure
 from rsvdcli.operators.arrays import Array
 
 # A target that is met exactly, such as energy 0.5 of two equal values, must not fail by round-off.
@@ -25,9 +26,9 @@ def smallest_rank(errors: Array, target: float) -> int:
     return int((errors > target * TIE).sum())
 
 
-def error_for_psnr(A: Array, decibels: float) -> float:
+def error_for_psnr(A: Array, decibels: float, peak: float) -> float:
     """The Frobenius error before rounding that should give this PSNR after it."""
-    rms = peak_value(A) * 10 ** (-decibels / 20)
+    rms = (peak or 1) * 10 ** (-decibels / 20)
     if is_image_type(A.dtype):
         # Rounding adds 1/12 to the squared error of each pixel, until it starts to remove errors.
         rms = math.sqrt(max(rms**2 - 1 / 12, min(rms**2, 0.04)))
@@ -35,22 +36,24 @@ def error_for_psnr(A: Array, decibels: float) -> float:
 
 
 def rank_for_psnr(
-    A: Array, decibels: float, errors: Array, factor: Callable[[int], Factors]
+    A: Array, decibels: float, peak: float, errors: Array, factor: Callable[[int], Factors]
 ) -> int:
     """Start where the absolute `errors` point, and measure the written image from there."""
     r = min(A.shape)
-    guess = min(max(smallest_rank(errors, error_for_psnr(A, decibels)), 1), r)
+    guess = min(max(smallest_rank(errors, error_for_psnr(A, decibels, peak)), 1), r)
     rank = min(guess + 2, r)
-    while (found := cut_for_psnr(A, decibels, factor(rank), guess)) is None and rank < r:
+    while (found := cut_for_psnr(A, decibels, peak, factor(rank), guess)) is None and rank < r:
         guess, rank = rank, min(2 * rank, r)
     return found or r
 
 
-def cut_for_psnr(A: Array, decibels: float, factors: Factors, guess: int) -> int | None:
+def cut_for_psnr(
+    A: Array, decibels: float, peak: float, factors: Factors, guess: int
+) -> int | None:
     """How many of these triplets the PSNR takes; None if all are too few."""
 
     def reaches(rank: int) -> bool:
-        return measure(A, factors.truncated(rank)).psnr >= decibels
+        return measure(A, factors.truncated(rank), peak=peak).psnr >= decibels
 
     # Each trial costs a reconstruction, so gallop outwards from the guess before bisecting.
     most, stride = len(factors.s), 1

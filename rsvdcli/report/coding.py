@@ -34,7 +34,7 @@ def report(name: str, facts: Facts, **more: Any) -> tuple[dict[str, Any], Render
         cells |= {"Input bytes": f"{more['input_bytes']:,}", "PSNR (dB)": f"{more['psnr']:.2f}"}
         lines.append(f"RMSE {more['rmse']:.6g}; largest error {more['max_abs_error']:.6g}")
     if (noise := more.get("noise_level")) is not None:
-        lines.append(f"No target was given, so the stack is kept to its noise level, {noise:.4g}")
+        lines.append(f"No target was given, so it is kept to its noise level, {noise:.4g}")
     title = Text(f"{name}: {', '.join(pixels)}")
     view = Group(title, table(list(cells), [list(cells.values())]), *map(Text, lines))
     return asdict(facts) | more, view
@@ -68,7 +68,7 @@ def summary(results: list[dict[str, Any]], outputs: Outputs) -> Group:
     view.rows[-2].end_section = True
     kept = any(r.get("noise_level") is not None for r in results)
     return Group(
-        view, *[Text("No target was given, so stacks are kept to their noise level")] * kept
+        view, *[Text("No target was given, so measurements are kept to their noise level")] * kept
     )
 
 

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.files.picture import Picture
+from rsvdcli.files.previews import span_of, upright
 from rsvdcli.jobs.compress import Compression
 from rsvdcli.jobs.errormaps import ErrorMaps, Window, map_errors
 from rsvdcli.report.figures import (
@@ -29,10 +30,11 @@ SPECTRUM_INCHES = 2.3
 
 def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
     """Rows of panels: the pictures; their worst part; the spectrum and the error maps."""
-    pictures = {method: o.picture for method, o in c.outcomes.items()}
-    errors, whole = map_errors(c.original, pictures), c.original.matrix.shape == c.shape
+    original = upright(c.original)
+    pictures = {method: upright(o.picture) for method, o in c.outcomes.items()}
+    errors, whole = map_errors(original, pictures), c.original.matrix.shape == c.shape
     window = errors.worst if whole else None
-    pictures, span = {"original": c.original, **pictures}, c.original.span()
+    pictures, span = {"original": original, **pictures}, span_of(original)
     labels = {method: method_name(method, o.run.exact_route) for method, o in c.outcomes.items()}
     captions = {"original": "Original"} | {
         method: f"{labels[method]}: error {o.quality.relative_error:.2%}, {o.quality.psnr:.2f} dB"
@@ -81,7 +83,7 @@ def outline(axes: "Axes", window: Window, picture: Picture) -> None:
 
 def draw_spectra(axes: "Axes", c: Compression, labels: dict[str, str]) -> None:
     """Each method's values over the full spectrum, where that is known."""
-    ylabel = in_units("Singular value", c.original.has_levels)
+    ylabel = in_units("Singular value", c.original.kind.has_white)
     for method, o in c.outcomes.items():
         style = METHOD_STYLES[method] | {"linewidth": 2, "label": labels[method]}
         draw_spectrum(axes, o.run.factors.s, ylabel, log=True, **style)
@@ -100,5 +102,5 @@ def draw_maps(
         image = axes.imshow(values, cmap="magma", vmin=0, vmax=errors.top, aspect=aspect(original))
         axes.set_title(f"Error of the {labels[method]}")
         axes.set_axis_off()
-    label = in_units("Absolute error", original.is_integer)
+    label = in_units("Absolute error", original.kind.has_white)
     axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.04, 1)), label=label, extend="max")

@@ -7,6 +7,7 @@ from rich.console import Group
 from rich.text import Text
 
 from rsvdcli.files.outputs import Outputs
+from rsvdcli.files.previews import span_of, upright
 from rsvdcli.jobs.denoise import Denoising
 from rsvdcli.jobs.errormaps import map_errors
 from rsvdcli.report.compress_figure import PANEL_INCHES, outline, place_of
@@ -16,7 +17,6 @@ from rsvdcli.report.figures import (
     draw_signed,
     figure,
     file_name,
-    frame_span,
     in_units,
     panel_height,
 )
@@ -56,9 +56,9 @@ def summary(results: list[dict[str, Any]], outputs: Outputs) -> Group:
 def draw(name: str, d: Denoising, outputs: Outputs, plot_format: str) -> None:
     """Before, after and what was removed; below them, the part that changed most."""
     count = d.original.frames.count if d.original.frames else 1
-    before, after = (picture.frame(count // 2) for picture in (d.original, d.picture))
-    levels = d.original.has_levels
-    span, rows = after.span() if levels else frame_span(after), [(before, after)]
+    before, after = (upright(picture).frame(count // 2) for picture in (d.original, d.picture))
+    levels = d.original.kind.has_white
+    span, rows = span_of(after), [(before, after)]
     large = min(before.pixels.shape[:2]) >= CROPPED_FROM
     if window := map_errors(before, {"after": after}).worst if large else None:
         rows.append((before.band(*window), after.band(*window)))

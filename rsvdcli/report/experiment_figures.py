@@ -3,6 +3,7 @@
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
+from rsvdcli.files.previews import span_of
 from rsvdcli.jobs.experiments.theory import Row, Study
 from rsvdcli.report.figures import (
     NEUTRAL,
@@ -174,7 +175,7 @@ def draw_grid(drawing: "Figure", study: Study) -> None:
     lines = -(-max(map(len, blocks.values())) // SHEET_COLUMNS)
     height = 0.3 + lines * (0.4 + panel_height(original, PANEL_INCHES))
     drawing.set_size_inches(PANEL_INCHES * SHEET_COLUMNS, 0.7 + len(blocks) * height)
-    parts, span = drawing.subfigures(len(blocks), squeeze=False).flat, original.span()
+    parts, span = drawing.subfigures(len(blocks), squeeze=False).flat, span_of(original)
     for part, (k, panels) in zip(parts, blocks.items(), strict=True):
         part.suptitle(f"Rank {k}", fontsize=11, fontweight="bold")
         for i, (caption, picture) in enumerate(panels, 1):

@@ -62,7 +62,7 @@ def description(e: Exploration) -> str:
     """The line under the title."""
     (height, width, *colours), (m, n) = e.picture.pixels.shape, e.picture.matrix.shape
     text = f"{width} × {height} {'colour' if colours else 'grey'} pixels, a {m} × {n} matrix."
-    if not e.picture.is_integer:
+    if not e.picture.kind.has_white:
         text += f" Black is {e.span[0]:.6g} and white is {e.span[1]:.6g}."
     if e.reduced:
         text += (
@@ -80,7 +80,7 @@ def page_data(e: Exploration) -> dict[str, Any]:
         "height": height,
         "pixels": encoded(e.picture.pixels),
         "opacity": None if e.opacity is None else encoded(e.opacity),
-        "isInteger": e.picture.is_integer,
+        "isInteger": e.picture.kind.has_white,
         "span": e.span,
         "rank": e.rank,
         "rules": list(e.rule_ranks.items()),

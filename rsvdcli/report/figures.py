@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.files.picture import Picture
+from rsvdcli.files.previews import preview, reduced
+from rsvdcli.kinds import Kind
 from rsvdcli.notices import stage
 
 if TYPE_CHECKING:
@@ -113,21 +115,13 @@ def draw_picture(
     axes: "Axes", picture: Picture, title: str, span: tuple[float, float] | None = None
 ) -> None:
     """A picture without axes, from a reduced copy. `span` gives black and white."""
-    shown = picture.reduced(DRAWN_PIXELS).preview(span)
+    shown = preview(reduced(picture, DRAWN_PIXELS), span)
     levels = shown.pixels
-    if shown.alpha is not None:
-        levels = np.dstack([levels] * (3 if levels.ndim == 2 else 1) + [shown.alpha])
+    if shown.dress.alpha is not None:
+        levels = np.dstack([levels] * (3 if levels.ndim == 2 else 1) + [shown.dress.alpha])
     axes.imshow(levels, cmap="gray", vmin=0, vmax=255, aspect=aspect(picture))
     axes.set_title(title.encode(errors="replace").decode(), parse_math=False)
     axes.set_axis_off()
-
-
-def frame_span(frame: Picture) -> tuple[float, float]:
-    """Black and white for a frame. Only 8-bit levels are shown as they are."""
-    if frame.pixels.dtype == np.uint8 and frame.pixels.ndim == 3:
-        return frame.span()
-    pixels = frame.pixels if frame.missing is None else frame.pixels[~frame.missing][None]
-    return Picture(pixels.astype(float)).span() if pixels.size else (0, 1)
 
 
 def difference(first: Picture, second: Picture) -> NDArray[Any]:
@@ -148,7 +142,7 @@ def draw_signed(
     colours: str = "RdBu_r",
 ) -> None:
     """Values of either sign, on a scale from −`limit` to `limit`. A label asks for a colour bar."""
-    shown = Picture(values).reduced(DRAWN_PIXELS)
+    shown = reduced(Picture(values, Kind.MEASUREMENT), DRAWN_PIXELS)
     limit = limit or float(np.percentile(np.abs(np.nan_to_num(shown.pixels)), 99.5)) or 1
     image = axes.imshow(shown.pixels, colours, vmin=-limit, vmax=limit, aspect=aspect(shown))
     axes.set_title(title)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.files.picture import Picture
+from rsvdcli.files.previews import span_of, upright
 from rsvdcli.jobs.compress import Compression
 from rsvdcli.report.compress_figure import PANEL_INCHES, draw_spectra
 from rsvdcli.report.figures import (
@@ -18,7 +19,6 @@ from rsvdcli.report.figures import (
     drivers_line,
     figure,
     file_name,
-    frame_span,
     method_name,
     panel_height,
 )
@@ -34,7 +34,7 @@ def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
     labels = {method: method_name(method, o.run.exact_route) for method, o in c.outcomes.items()}
     method, outcome = list(c.outcomes.items())[-1]
     index, count = c.shape[0] // 2, min(c.rank, MOST_COMPONENTS)
-    original, made = (picture.frame(index) for picture in (c.original, outcome.picture))
+    original, made = (upright(picture).frame(index) for picture in (c.original, outcome.picture))
     rows = math.ceil(count / 2)
     heights = [rows * COMPONENT_INCHES + 0.4, max(panel_height(original, 2.6), 2.2) + 0.7]
     drivers = drivers_line({method: o.run.driver for method, o in c.outcomes.items()})
@@ -44,7 +44,7 @@ def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
         upper, lower = drawing.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
         draw_components(upper, c, count, labels)
         first, second, third, fourth = lower.subplots(1, 4, width_ratios=[1, 1, 1, 1.1])
-        span, quality = frame_span(original), outcome.quality
+        span, quality = span_of(original), outcome.quality
         draw_picture(first, original, f"Frame {index + 1}", span)
         draw_picture(second, made, f"{labels[method]} at rank {c.rank}", span)
         draw_signed(third, difference(original, made), "Residual", "Original − approximation")
@@ -61,10 +61,10 @@ def draw_components(part: "SubFigure", c: Compression, count: int, labels: dict[
             image.set_axis_off()
             course.set_axis_off()
             continue
-        values = Vt[j].reshape(c.original.frame(0).pixels.shape)
+        values = upright(c.original.band(slice(1)).with_matrix(Vt[j])).frame(0).pixels
         values, title = np.atleast_3d(values).mean(axis=2), f"Eigen-image $v_{{{j + 1}}}$"
         if np.prod(np.percentile(values, (1, 99))) > 0:  # of one sign, as the first mostly is
-            draw_picture(image, Picture(values), "")
+            draw_picture(image, Picture.of(values), "")
             image.set_title(title, parse_math=True)
         else:
             draw_signed(image, values, title)

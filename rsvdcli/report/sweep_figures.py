@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rsvdcli.files.outputs import Outputs
+from rsvdcli.files.previews import span_of
 from rsvdcli.jobs.sweep import Sweep
 from rsvdcli.report.figures import (
     EXACT_STYLE,
@@ -94,7 +95,7 @@ def draw_last(title: str, sweeps: list[Sweep], outputs: Outputs, ending: str) ->
         for s, (first, *others) in zip(sweeps, rows, strict=True):
             last, span = (
                 {key: values[-1] for key, values in s.series.items()},
-                s.last_original.span(),
+                span_of(s.last_original),
             )
             draw_picture(
                 first, s.last_original, f"Original\n{last['rows']}×{last['columns']}", span

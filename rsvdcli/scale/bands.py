@@ -7,17 +7,17 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from rsvdcli.codec.api import can_store, container_for
+from rsvdcli.codec.form import Form, labelled
 from rsvdcli.codec.lossless import Extras
 from rsvdcli.codec.matrix import write_matrix
-from rsvdcli.files.images.tiff_tiles import TILE, write_tiled
-from rsvdcli.files.picture import Picture, box_means
+from rsvdcli.files.images.tiff.write import TILE, write_tiled
+from rsvdcli.files.picture import Picture
+from rsvdcli.files.previews import box_means
 from rsvdcli.files.streams import Stream
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.quality import (
     Quality,
     error_sums,
-    is_image_type,
-    peak_value,
     quality_of,
     unit_of,
     written_dtype,
@@ -54,8 +54,8 @@ def write_in_bands(stream: Stream, factors: Factors, file: BinaryIO, advance: Ad
                 written = np.empty((A := band.matrix).shape, dtype)
                 sums[:] += error_sums(A, factors._replace(U=U), written, band.gaps)
                 counts.append((known := A if band.gaps is None else A[~band.gaps]).size)
-                if known.size:
-                    extremes.append([0, 0] if is_image_type(dtype) else [known.min(), known.max()])
+                if known.size and not stream.kind.has_white:
+                    extremes.append([known.min(), known.max()])
                 pair = (band.pixels, written.reshape(band.pixels.shape))
                 previews.append([box_means(pixels, box).astype(dtype) for pixels in pair])
                 yield band.with_matrix(written)
@@ -63,9 +63,10 @@ def write_in_bands(stream: Stream, factors: Factors, file: BinaryIO, advance: Ad
             advance(min(start + height, m) / m)
 
     write_tiled(file, bands(), stream, dtype)
-    peak = peak_value(np.array(extremes, dtype))
+    peak = stream.kind.peak(np.array(extremes, dtype))
     quality = quality_of(sums, sum(counts), unit_of(dtype, factors), peak)
-    return Written(quality, *(Picture(np.vstack(parts)) for parts in zip(*previews, strict=True)))
+    small = (np.vstack(parts) for parts in zip(*previews, strict=True))
+    return Written(quality, *(Picture(pixels, stream.kind, stream.dress) for pixels in small))
 
 
 def band_height(stream: Stream) -> int:
@@ -93,10 +94,13 @@ def stored_factors(stream: Stream, factors: Factors, rmse: float, room: int) -> 
         return None
     if stream.has_alpha or stream.model:
         note("no .rsvd file is written: it would need the whole alpha plane or mask in memory")
+    elif stream.dress.inverted:
+        note("no .rsvd file is written: a white-is-zero picture must be in memory for that")
     elif STORING_BYTES * len(factors.s) * sum(stream.matrix_shape) > room:
         note("no .rsvd file is written: coding the factors needs a higher --memory")
     else:
-        extras = Extras(icc_profile=None if stream.gray else stream.icc_profile)
+        extras = Extras(icc_profile=None if stream.gray else stream.dress.icc_profile)
         file = container_for((stream.height, stream.width, stream.channels), stream.dtype, extras)
+        file = labelled(file, Form(lookup=stream.dress.lookup))
         return write_matrix(file, factors, rmse, None).to_bytes()
     return None

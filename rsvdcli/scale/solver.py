@@ -102,11 +102,11 @@ class Solver:
         with memory_cap(self.resources.memory):
             return run_variant(A, rank, self.variant, self.seed)
 
-    def svd(self, A: Operator) -> Factors:
-        """The randomized SVD at the rule's rank, or grown to its target."""
+    def svd(self, A: Operator, peak: float | None = None) -> Factors:
+        """The randomized SVD at the rule's rank, or grown to its target. `peak` is a PSNR's."""
         if self.rule.needs != "target":
             return self.at(A, self.first_rank(A.shape))
         if self.variant.algorithm == "single-pass":
             raise ValueError(f"single-pass cannot grow to --rank {self.rule}; give a number")
         first = rank_for_error(A, self.rule.error) if self.by_gram else FIRST_RANK
-        return grow_to_target(A, self.rule, lambda rank: self.at(A, rank), first)
+        return grow_to_target(A, self.rule, lambda rank: self.at(A, rank), first, peak)

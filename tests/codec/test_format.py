@@ -3,6 +3,7 @@
 import struct
 import tracemalloc
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
@@ -15,7 +16,7 @@ import rsvdcli
 from rsvdcli.codec import entropy
 from rsvdcli.codec.api import decode_all, decode_parts
 from rsvdcli.codec.container import ALPHA, Container, Cursor, FormatError
-from tests.codec import reference, reference_2
+from tests.codec import reference, reference_2, reference_3
 
 FOLDER = Path(__file__).parent / "golden"
 NAMES = ["matrix-grey16", "matrix-rgba8", "patches-bands", "patches-grey16", "patches-rgba8"]
@@ -23,13 +24,21 @@ GOLDEN = {name: (FOLDER / f"v1-{name}.rsvd").read_bytes() for name in NAMES}
 with np.load(FOLDER / "v2.npz") as archive:
     ARRAYS = dict(archive)
 GOLDEN |= {name: (FOLDER / f"v2-{name}.rsvd").read_bytes() for name in ARRAYS}
+with np.load(FOLDER / "v3.npz") as archive:
+    LABELLED = dict(archive)
+GOLDEN |= {name: (FOLDER / f"v3-{name}.rsvd").read_bytes() for name in LABELLED}
 SMALL = [data for name, data in GOLDEN.items() if "bands" not in name]
 seeded = settings(deadline=None, derandomize=True, database=None, max_examples=300)
 
 
 def resealed(data):
-    """The same bytes with their size and checksum made right."""
-    content = bytes(data[:19]) + struct.pack("<I", len(data)) + bytes(data[23:-4])
+    """The same bytes with their size and checksum made right, and those of a body in them."""
+    data = bytes(data)
+    if data[8:9] == b"\3" and data[23:27] == b"BODY":
+        end = 31 + int.from_bytes(data[27:31], "little")
+        if 58 <= end <= len(data):
+            data = data[:31] + resealed(data[31:40] + data[9:19] + data[50:end]) + data[end:]
+    content = data[:19] + struct.pack("<I", len(data)) + data[23:-4]
     return content + struct.pack("<I", zlib.crc32(content))
 
 
@@ -70,7 +79,50 @@ def test_golden_arrays_keep_decoding(name, decode):
 
 def test_golden_arrays_keep_their_extras():
     assert decode_parts(GOLDEN["rank-rgba16"])[1].icc_profile == b"a profile of no meaning"
-    assert decode_all(GOLDEN["bound-i16"], 10**6)[2][2:] == (0, True)
+    assert decode_all(GOLDEN["bound-i16"], 10**6)[2][2:4] == (0, True)
+
+
+@pytest.mark.parametrize("decode", [rsvdcli.decode, reference_3.decode], ids=["own", "second"])
+@pytest.mark.parametrize("name", LABELLED)
+def test_golden_files_with_labels_keep_decoding(name, decode):
+    found, expected = decode(GOLDEN[name]), LABELLED[name]
+    assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+    np.testing.assert_allclose(found.astype(float), expected, atol=1)
+    assert np.nanmean(np.abs(found.astype(float) - expected)) < 0.01
+
+
+def test_golden_files_keep_their_labels():
+    forms = {name: decode_all(GOLDEN[name], 10**6)[2] for name in LABELLED}
+    assert (forms["axes-u16"].frames.letters, forms["axes-u16"].frames.count) == ("TZCYX", 12)
+    assert (forms["volume-f32"].frames.letters, forms["volume-f32"].frames.count) == ("YXZT", 5)
+    assert [name for name, form in forms.items() if form.bottom_up] == ["flipped-u16"]
+    assert forms["lookup-u8"].lookup[-3:] == bytes([255, 127, 0])
+    assert forms["masked-rgb8"].marker is None and forms["masked-rgb8"].gaps.sum() == 3 * 40
+
+
+@pytest.mark.parametrize(
+    ("labels", "cause"),
+    [
+        ({b"NEWS": b""}, "unknown"),
+        ({b"FLIP": b"x"}, "content"),
+        ({b"CLUT": bytes(767)}, "lookup"),
+        ({b"MASK": b""}, "without gaps"),
+        ({b"AXES": struct.pack("<" + "c?I" * 3, b"T", 1, 12, b"Y", 0, 9, b"Y", 0, 11)}, "axes"),
+        ({b"AXES": struct.pack("<" + "c?I" * 3, b"T", 1, 12, b"Y", 0, 11, b"X", 0, 9)}, "shape"),
+    ],
+)
+def test_a_bad_label_is_refused(labels, cause):
+    file = replace(Container.parse(GOLDEN["axes-u16"]), labels=labels)
+    with pytest.raises(FormatError, match=cause):
+        rsvdcli.decode(file.to_bytes())
+
+
+def test_a_label_in_small_letters_is_passed_over_and_a_body_is_never_labelled():
+    file = Container.parse(GOLDEN["axes-u16"])
+    later = replace(file, labels=file.labels | {b"news": b"of a later release"})
+    assert np.array_equal(rsvdcli.decode(later.to_bytes()), rsvdcli.decode(GOLDEN["axes-u16"]))
+    with pytest.raises(FormatError, match="lacks its body"):
+        rsvdcli.decode(replace(file, labels={b"BODY": GOLDEN["axes-u16"], b"FLIP": b""}).to_bytes())
 
 
 @settings(seeded, max_examples=40)
@@ -104,8 +156,8 @@ def test_every_cut_and_every_altered_byte_is_refused():
 
 
 def test_a_newer_version_asks_for_an_upgrade():
-    with pytest.raises(FormatError, match="version 3 is newer.*upgrade"):
-        rsvdcli.decode(resealed(SMALL[0][:8] + b"\3" + SMALL[0][9:]))
+    with pytest.raises(FormatError, match="version 4 is newer.*upgrade"):
+        rsvdcli.decode(resealed(SMALL[0][:8] + b"\4" + SMALL[0][9:]))
 
 
 @pytest.mark.parametrize("data", SMALL, ids=len)

@@ -16,6 +16,7 @@ from rsvdcli.codec.container import TYPES, Container
 from rsvdcli.codec.lossless import Extras
 from rsvdcli.codec.stack import analysis, corrections, layout
 from rsvdcli.codec.stack.spectra import Rotation, rounded_spectra
+from rsvdcli.kinds import Kind
 from tests.stacks import CAT, cube, panning, rmse
 
 CLEAN, CUBE = cube()
@@ -98,7 +99,7 @@ def test_a_rank_decodes_within_a_tenth_of_a_decibel_of_lapack(name, rank):
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
 def test_a_float_picture_has_every_target(scale):
     picture = (CAT[:90, :120] - 100.0) * scale
-    decibels = 20 * np.log10(np.ptp(picture) / rmse(picture, coded(picture)[1]))
+    decibels = 20 * np.log10(np.ptp(picture) / rmse(picture, coded(picture, psnr=38)[1]))
     assert 38 <= decibels <= 38.2
     assert 2940 <= len(coded(picture, size=3000)[0]) <= 3000
     s = np.linalg.svd(picture.reshape(90, -1), compute_uv=False)
@@ -198,7 +199,9 @@ def test_no_known_value_becomes_the_marker(target):
     pixels = (np.indices((30, 40)).sum(axis=0) // 4 - 8).astype(np.int16)
     gaps = pixels == 0
     with warnings.catch_warnings(action="ignore"):
-        data = api.code(pixels, Extras(), Form(gaps=gaps, marker=0), **target).data
+        data = api.code(
+            pixels, Extras(), Form(gaps=gaps, marker=0), Kind.MEASUREMENT, **target
+        ).data
     assert np.array_equal(rsvdcli.decode(data) == 0, gaps)
 
 

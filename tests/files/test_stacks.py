@@ -76,11 +76,9 @@ WHOLE = {
     "mat": (lambda path: scipy.io.savemat(path, {"cube": LAST}), {}),
     "mat, first": (lambda path: scipy.io.savemat(path, {"cube": STACK}), {"frame_axis": "first"}),
     "mat 7.3": (matlab_73, {}),
-    "cube": (lambda path: fits.writeto(path, STACK[:, ::-1]), ALL),
+    "cube": (lambda path: fits.writeto(path, STACK), ALL),
     "extensions": (
-        lambda path: fits.HDUList([fits.PrimaryHDU(), *map(fits.ImageHDU, STACK[:, ::-1])]).writeto(
-            path
-        ),
+        lambda path: fits.HDUList([fits.PrimaryHDU(), *map(fits.ImageHDU, STACK)]).writeto(path),
         ALL,
     ),
 }
@@ -160,7 +158,7 @@ def test_previews_are_left_out_and_other_sizes_refused(path):
 
 
 def test_a_fits_stack_is_its_first_cube(path):
-    units = [fits.PrimaryHDU(STACK[0]), fits.ImageHDU(STACK[:, ::-1]), fits.ImageHDU(-STACK)]
+    units = [fits.PrimaryHDU(STACK[0]), fits.ImageHDU(STACK), fits.ImageHDU(-STACK)]
     fits.HDUList(units).writeto(path)
     with pytest.warns(RsvdWarning, match="first cube"):
         assert np.array_equal(open_input(path, Selection("all")).values().array(), STACK)

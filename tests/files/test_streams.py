@@ -85,14 +85,12 @@ def test_every_tiff_layout_gives_its_pixels(tmp_path, layout, samples):
     assert (np.vstack([stream[rows] for rows in stream.blocks(3000)]) == expected).all()
     assert (pickle.loads(pickle.dumps(stream))[slice(5, 70)] == expected[5:70]).all()
     if samples > 1:
-        luma = Picture(pixels[..., :3]).gray().pixels
+        luma = Picture.of(pixels[..., :3]).gray().pixels
         assert (open_stream(tmp_path / "a.tif", gray=True)[slice(0, 101)] == luma).all()
 
 
-def test_a_short_file_and_pickled_objects_are_not_streamed(tmp_path):
+def test_a_short_file_is_not_streamed(tmp_path):
     np.save(tmp_path / "short.npy", np.ones((50, 50)))
     (tmp_path / "short.npy").write_bytes((tmp_path / "short.npy").read_bytes()[:-8])
-    np.save(tmp_path / "objects.npy", np.full((2, 2), None))
-    for name, cause in [("short.npy", "shorter"), ("objects.npy", "numbers")]:
-        with pytest.raises(NotStreamable, match=cause):
-            open_stream(tmp_path / name)
+    with pytest.raises(NotStreamable, match="shorter"):
+        open_stream(tmp_path / "short.npy")

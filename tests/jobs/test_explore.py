@@ -10,7 +10,7 @@ from rsvdcli.rank.rules import parse_rule
 
 
 def explored(pixels):
-    return explore(Picture(pixels), parse_rule("1"), None, 0)
+    return explore(Picture.of(pixels), parse_rule("1"), None, 0)
 
 
 def product_of_reflections(basis, m):

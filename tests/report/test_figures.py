@@ -20,7 +20,7 @@ def test_the_crop_holds_the_largest_error():
     original = np.full((900, 1501, 3), 100, np.uint8)
     made = original.copy()
     made[870:, 1470:] = 70
-    errors = map_errors(Picture(original), {"rsvd": Picture(made)})
+    errors = map_errors(Picture.of(original), {"rsvd": Picture.of(made)})
     assert made[errors.worst].shape == (300, 500, 3)
     assert (made[errors.worst] == 70).sum() >= 0.9 * (made == 70).sum()
     assert errors.maps["rsvd"].shape == (300, 501)
@@ -46,7 +46,7 @@ def test_a_table_has_no_path_pixels_or_half_indices(rsvd, figures, words, comman
 
 
 def test_previews_get_a_remark_and_no_crop(tmp_path, figures, words):
-    picture = Picture(np.random.default_rng(0).integers(256, size=(90, 90), dtype=np.uint8))
+    picture = Picture.of(np.random.default_rng(0).integers(256, size=(90, 90), dtype=np.uint8))
     run = Timed(tsvd(picture.matrix, 3), "auto (streamed)", 1.0)
     outcome = Outcome(run, *reconstruct(picture, run.factors), tmp_path)
     whole = Compression(picture, (90, 90), "3", {"rsvd": outcome}, None, None)

@@ -2,23 +2,50 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from astropy.io import fits
 from astropy.utils.exceptions import AstropyWarning
+from numpy.typing import NDArray
 
-from rsvdcli.files.picture import Picture
+from rsvdcli.files.arrays import StoredArray, array_source
+from rsvdcli.files.picture import Picture, Values
 from rsvdcli.files.source import Selection, Source
+from rsvdcli.files.stacks import joined, stack_picture, stack_source
+from rsvdcli.frames import Frames, with_nan
+from rsvdcli.kinds import Kind
 from rsvdcli.memory import require_memory
-from rsvdcli.notices import warn
+from rsvdcli.notices import note, warn
 
 TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}  # by BITPIX
 # With these values of BZERO a type stands for its twin of the other sign.
-WHOLE_TYPES = {("u1", -128): "i1", ("i2", 2.0**15): "u2", ("i4", 2.0**31): "u4"}
+TWINS = {("u1", -128): "i1", ("i2", 2.0**15): "u2", ("i4", 2.0**31): "u4", ("i8", 2.0**63): "u8"}
+
+
+class Unit(NamedTuple):
+    """What a header says of one image or cube."""
+
+    place: int
+    """Among the file's images."""
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    tile_entries: int
+    bottom_up: bool
+
+    @property
+    def planes(self) -> int:
+        """1 for an image."""
+        return math.prod(self.shape[:-2])
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        """The rows and columns of a plane. A spectrum is one row."""
+        return (1, *self.shape)[-2:]
 
 
 @contextmanager
@@ -34,59 +61,110 @@ def images_in(path: Path) -> Iterator[list[Any]]:
 
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     """Each plane is a frame. A stack is the first cube, or all the images if there is none."""
-    with images_in(path) as images:
-        if not images:
-            raise ValueError("a FITS file without an image")
-        counts = [math.prod(image.shape[:-2]) for image in images]
-        if selection.frame == "all" and len(counts) > 1 and max(counts) > 1:
-            cube = next(index for index, count in enumerate(counts) if count > 1)
-            counts = [count * (index == cube) for index, count in enumerate(counts)]
-            warn(f"the file has {len(counts)} images; the stack is the first cube among them")
-        plane, index = selection.index(sum(counts)), 0
-        while plane >= counts[index]:
-            plane, index = plane - counts[index], index + 1
-        axes, dtype = images[index].shape, np.dtype(TYPES[images[index].header["BITPIX"]])
-        tile = math.prod(getattr(images[index], "tile_shape", ()))
-
-    def pictures(places: Iterable[tuple[int, int]]) -> Iterator[Picture]:
-        require_memory(16 * int(tile), "unpacking one of its tiles", "unpack it with funpack")
-        with images_in(path) as images:
-            yield from (read_plane(images[unit], number) for unit, number in places)
+    units = chosen_units(path, selection)
+    if selection.axes:
+        unit, source = units[0], named_source(path, units[0], selection)
+    elif selection.frame == "all" and sum(unit.planes for unit in units) > 1:
+        unit, source = units[0], all_planes(path, units)
+    else:
+        unit, source = one_plane(path, units, selection)
+    require_memory(16 * unit.tile_entries, "unpacking one of its tiles", "unpack it with funpack")
+    shown = "bottom" if unit.bottom_up else "top, as ROWORDER says"
+    note(f"arrays keep the order of FITS's rows; pictures show the first row at the {shown}")
 
     def whole() -> Picture:
-        (picture,) = pictures([(index, plane)])
-        return picture
+        return replace(source.whole(), kind=Kind.MEASUREMENT).dressed(bottom_up=unit.bottom_up)
 
-    def each() -> Iterator[Picture]:
-        return pictures((i, j) for i, count in enumerate(counts) for j in range(count))
-
-    return Source((1, *axes)[-2:], dtype, whole, dtype.itemsize + 8, sum(counts), each=each)
+    return replace(source, whole=whole)
 
 
-def read_plane(image: Any, plane: int) -> Picture:
-    """Upright as viewers show it, with the first row at the bottom."""
-    at = np.unravel_index(plane, image.shape[:-2]) if image.shape[2:] else ()
+def chosen_units(path: Path, selection: Selection) -> list[Unit]:
+    """Those whose planes are the frames."""
+    units = []
+    with images_in(path) as images:
+        for place, image in enumerate(images):
+            order = image.header.get("ROWORDER", images[0].header.get("ROWORDER", ""))
+            dtype = np.dtype(TYPES[image.header["BITPIX"]])
+            tile = int(math.prod(getattr(image, "tile_shape", ())))
+            units.append(Unit(place, image.shape, dtype, tile, str(order).upper() != "TOP-DOWN"))
+    if not units:
+        raise ValueError("a FITS file without an image")
+    if selection.series:
+        return [units[selection.series_index(len(units))]]
+    cubes = [unit for unit in units if unit.planes > 1]
+    if len(units) > 1 and (selection.axes or (cubes and selection.frame == "all")):
+        taken = "the stack is the first cube" if cubes else "using the first"
+        warn(f"the file has {len(units)} images; {taken} among them (--series N picks another)")
+        return (cubes or units)[:1]
+    return units
+
+
+def one_plane(path: Path, units: list[Unit], selection: Selection) -> tuple[Unit, Source]:
+    """The frame that was asked for, counted through all the units."""
+    frames = sum(unit.planes for unit in units)
+    plane = selection.index(frames)
+    for unit in units:
+        if plane < unit.planes:
+            break
+        plane -= unit.planes
+    at = tuple(map(int, np.unravel_index(plane, unit.shape[:-2]))) if unit.shape[2:] else ()
+
+    def whole() -> Picture:
+        return Picture.of(read(path, unit, at).reshape(unit.sides))
+
+    return unit, Source(unit.sides, unit.dtype, whole, unit.dtype.itemsize + 8, frames)
+
+
+def all_planes(path: Path, units: list[Unit]) -> Source:
+    """The stack of one cube, or of several images."""
+    first = units[0]
+    if len(units) == 1:
+        frames = Frames.of_planes(first.shape, "YX".rjust(len(first.shape), "Q"))
+        return stack_source(
+            frames, first.dtype, lambda: stack_picture(Values(read(path, first, ())), frames)
+        )
+
+    def whole() -> Picture:
+        with images_in(path) as images:
+            planes = (part_of(images[unit.place], ()).reshape(unit.sides) for unit in units)
+            return joined(map(Picture.of, planes))
+
+    return stack_source(Frames.stacked(len(units), *first.sides), first.dtype, whole)
+
+
+def named_source(path: Path, unit: Unit, selection: Selection) -> Source:
+    """A unit whose axes `--axes` names."""
+    array = StoredArray(path, unit.shape, unit.dtype, lambda at: Values(read(path, unit, at)))
+    return array_source(array, selection)
+
+
+def read(path: Path, unit: Unit, at: tuple[Any, ...]) -> NDArray[Any]:
+    """A part of one unit, or with () all of it."""
+    with images_in(path) as images:
+        return part_of(images[unit.place], at)
+
+
+def part_of(image: Any, at: tuple[Any, ...]) -> NDArray[Any]:
+    """The same from a unit that is open."""
     try:
-        stored = image.section[(*map(int, at), slice(None))].reshape((1, *image.shape)[-2:])
+        stored = image.section[at or slice(None)]
     except (TypeError, ValueError) as error:
         raise ValueError(f"the file is damaged or truncated: {error}") from None
-    return physical(stored[::-1], image.header)
+    return physical(stored.astype(stored.dtype.newbyteorder("=")), image.header)
 
 
-def physical(stored: np.ndarray[Any, Any], header: Any) -> Picture:
-    """BZERO + BSCALE × stored, with NaN for BLANK."""
+def physical(stored: NDArray[Any], header: Any) -> NDArray[Any]:
+    """BZERO + BSCALE × stored, with NaN for BLANK. Whole numbers stay whole where they can."""
     scale, zero = float(header.get("BSCALE", 1)), float(header.get("BZERO", 0))
-    if (scale, zero, stored.dtype.kind, stored.itemsize) == (1, 2.0**63, "i", 8):
-        values = (stored.astype(np.uint64) ^ np.uint64(1 << 63)).astype(
-            float
-        )  # before any rounding
+    twin = TWINS.get((stored.dtype.str[1:], zero)) if scale == 1 else None
+    if twin:  # the offset is that of the sign bit
+        values = stored.view(twin) ^ np.array(int(zero), twin)
+    elif scale != 1 or zero:
+        values = stored * np.float64(scale) + zero
     else:
-        single = scale == 1 and zero in (0, -128, 32768)
-        values = stored.astype(np.result_type(stored, np.float32) if single else float, "C")
-        values *= scale
-        values += zero
-    name = stored.dtype.str[1:]
-    whole = WHOLE_TYPES.get((name, zero), None if zero or name[0] == "f" else name)
-    if "BLANK" in header and name[0] != "f" and (blank := stored == int(header["BLANK"])).any():
-        values[blank], whole = np.nan, None
-    return Picture(values, stored=np.dtype(whole) if whole and scale == 1 else None)
+        values = stored
+    if stored.dtype.kind != "f" and isinstance(header.get("BLANK"), int | float):
+        blank = stored == header["BLANK"]
+        if blank.any():
+            return with_nan(values, blank)
+    return values.astype(float) if twin == "u8" else values  # few programs read such integers

@@ -36,4 +36,4 @@ def decode_heif(image: Any, bits: int, width: int) -> Picture:
         values = full_scale(values, 2**bits - 1)
     if image.premultiplied_alpha:
         values[..., :-1] = unpremultiplied(values[..., :-1], values[..., -1])
-    return Picture.from_channels(values, image.info.get("icc_profile"))
+    return Picture.of(values, image.info.get("icc_profile"))

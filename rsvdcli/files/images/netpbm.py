@@ -42,9 +42,7 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
             raise ValueError("the file is truncated")
         samples = values.reshape(height, width, channels)
         if dtype == np.uint8:
-            return Picture.from_channels(
-                np.rint(samples * (255 / scale)).clip(0, 255).astype(dtype)
-            )
-        return Picture.from_channels(samples[::-1] if floats else full_scale(samples, int(scale)))
+            return Picture.of(np.rint(samples * (255 / scale)).clip(0, 255).astype(dtype))
+        return Picture.of(samples[::-1] if floats else full_scale(samples, int(scale)))
 
     return Source((height, width, channels), dtype, whole, channels * (64 if text else 8))

@@ -1,26 +1,29 @@
 """The image formats that Pillow knows. It reads the pixels too, unless it would lose bits."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from PIL import ExifTags, Image, UnidentifiedImageError
 
+from rsvdcli.files.dress import Dress
 from rsvdcli.files.images.deep import decode_deep, needs_libpng, sample_bits
 from rsvdcli.files.images.layout import empty_upright, upright
 from rsvdcli.files.images.png_chunks import checked_chunks
 from rsvdcli.files.picture import STRIP_ROWS, Picture
 from rsvdcli.files.source import Selection, Source, admit
+from rsvdcli.kinds import Kind
 from rsvdcli.notices import warn
 
 PNG_COLOUR_CHUNKS = (b"cICP", b"gAMA", b"cHRM", b"sRGB")
 GREY_MODES = ("1", "L", "LA", "La")
 
 
-def open_source(path: Path, head: bytes, selection: Selection, frames: int = 0) -> Source:
-    """One frame. Pillow counts the `frames` unless they are given: a mask page would stop it."""
+def open_source(
+    path: Path, head: bytes, selection: Selection, pages: Sequence[int] | None = None
+) -> Source:
+    """One frame. Pillow counts them unless a TIFF's `pages` are given: a mask would stop it."""
     is_png = head[1:4] == b"PNG" or b"IHDR" in head[8:24]
     if head[12:16] == b"IHDR" and len(head) > 24:  # before the whole file is read for its checksums
         admit(int.from_bytes(head[20:24]), int.from_bytes(head[16:20]), 2, selection.max_pixels)
@@ -29,10 +32,11 @@ def open_source(path: Path, head: bytes, selection: Selection, frames: int = 0) 
         if image.format in ("EPS", "WMF"):
             raise ValueError(f"{image.format} is a drawing; export it as PNG or TIFF")
         bits = 16 if is_png and needs_libpng(chunks) else sample_bits(image, path)
-        # A Photoshop file's frames are its layers; the picture is their composite.
-        frames = frames or (1 if image.format == "PSD" else getattr(image, "n_frames", 1))
+        if pages is None:
+            # A Photoshop file's frames are its layers; the picture is their composite.
+            pages = range(1 if image.format == "PSD" else getattr(image, "n_frames", 1))
         shape = (image.height, image.width, 1 if image.mode.startswith(("1", "L", "I", "F")) else 3)
-        index, peak = selection.index(frames), peak_bytes(image, bits)
+        index, peak = pages[selection.index(len(pages))], peak_bytes(image, bits)
 
     def pictures(indices: Iterable[int]) -> Iterator[Picture]:
         kept = tuple((kind, chunks[kind]) for kind in PNG_COLOUR_CHUNKS if kind in chunks)
@@ -44,18 +48,18 @@ def open_source(path: Path, head: bytes, selection: Selection, frames: int = 0) 
                 profile = image.info.get("icc_profile") or None
                 if bits > 8:
                     values = upright(decode_deep(image, path, at, bits), orientation(image, chunks))
-                    picture = Picture.from_channels(values, profile)
+                    picture = Picture.of(values, profile)
                 else:
                     image.load()  # turns a TIFF upright, and removes its orientation tag
                     picture = copy_pixels(image, orientation(image, chunks), profile)
-                yield replace(picture, png_colour=kept)
+                yield picture.dressed(png_colour=kept)
 
     def whole() -> Picture:
         (picture,) = pictures([index])
         return picture
 
     dtype = np.dtype(np.uint16 if bits > 8 else np.uint8)
-    return Source(shape, dtype, whole, peak, frames, each=lambda: pictures(range(frames)))
+    return Source(shape, dtype, whole, peak, len(pages), each=lambda: pictures(pages))
 
 
 @contextmanager
@@ -96,7 +100,7 @@ def orientation(image: Image.Image, chunks: dict[bytes, bytes]) -> int:
 def copy_pixels(image: Image.Image, turn: int, profile: bytes | None) -> Picture:
     """Upright grey or RGB values and alpha from a loaded image of any mode."""
     if image.mode.startswith(("I", "F")):
-        return Picture.from_channels(upright(np.asarray(image), turn), profile)
+        return Picture.of(upright(np.asarray(image), turn), profile)
     if image.mode in ("CMYK", "LAB"):
         from rsvdcli.files.images.colour import to_srgb
 
@@ -116,4 +120,4 @@ def copy_pixels(image: Image.Image, turn: int, profile: bytes | None) -> Picture
             stored_alpha[rows] = values[..., -1]
             values = values[..., 0] if grey else values[..., :3]
         stored[rows] = values
-    return Picture(pixels, alpha if transparent else None, profile)
+    return Picture(pixels, Kind.LEVELS, Dress(alpha if transparent else None, profile))

@@ -17,7 +17,7 @@ ADLER_MODULUS = 65521
 
 def write_png(picture: Picture, file: BinaryIO) -> None:
     """Write 8- or 16-bit pixels with their alpha and ICC profile."""
-    pixels, alpha, profile = picture.pixels, picture.alpha, picture.icc_profile
+    pixels, alpha, profile = picture.pixels, picture.dress.alpha, picture.dress.icc_profile
     if profile and pixels.ndim == 2 and profile[16:20] == b"RGB ":
         # A viewer ignores an RGB profile on a grey PNG, so the equal channels are written out.
         pixels = np.broadcast_to(pixels[..., None], (*pixels.shape, 3))
@@ -54,7 +54,7 @@ def write_png(picture: Picture, file: BinaryIO) -> None:
     chunk(b"IHDR", struct.pack(">IIBBBBB", width, height, depth, COLOUR_TYPES[channels], 0, 0, 0))
     if profile:
         chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile))
-    for kind, content in picture.png_colour:
+    for kind, content in picture.dress.png_colour:
         chunk(kind, content)
     checksum = 1
     for index, (data, adler, length) in enumerate(thread_map(deflate, range(0, height, step))):

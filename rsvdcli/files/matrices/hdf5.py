@@ -1,6 +1,8 @@
-"""HDF5, and the MATLAB 7.3 files that are made of it, through h5py."""
+"""HDF5 and NetCDF-4, through h5py."""
 
 import math
+import posixpath
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,80 +11,132 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from rsvdcli.files.matrices.variables import choose
-from rsvdcli.files.picture import Picture
-from rsvdcli.files.source import Selection, Source, sparse_source
-from rsvdcli.files.stack_streams import ArrayStack
-from rsvdcli.files.stacks import array_source, frames_in
-from rsvdcli.files.streams import ChunkedStream
+from rsvdcli.files.arrays import StoredArray, array_source
+from rsvdcli.files.matrices.conventions import Packing, described_by, packing_of, text_of
+from rsvdcli.files.matrices.hdf5_parts import absent_link, check_parts, load_filters
+from rsvdcli.files.matrices.variables import Variable, choose
+from rsvdcli.files.picture import Values
+from rsvdcli.files.source import Selection, Source
 from rsvdcli.memory import require_memory
+
+NETCDF_MARKS = ("_Netcdf4Dimid", "_Netcdf4Coordinates")
+NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
 
 
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:
-    """One dataset. MATLAB stores its axes in reverse, and names a struct's fields with dots."""
-    matlab = head.startswith(b"MATLAB")
+    """One dataset, perhaps behind a link, with what its attributes say of its numbers."""
     with h5py.File(path) as file:
-        shapes: dict[str, tuple[int, ...]] = {}
-
-        def visit(name: str, node: Any) -> None:
-            if (shape := shape_of(node, matlab)) is not None and not name.startswith("#"):
-                shapes[name.replace("/", ".") if matlab else name] = shape
-
-        file.visititems(visit)
-        chosen = choose(shapes, selection.variable)
-        shape, name = shapes[chosen] or (1,), chosen.replace(".", "/") if matlab else chosen
-        if isinstance(node := file[name], h5py.Group):
-            entries = node["ir"].size if "ir" in node else 0
-            require_memory(32 * entries + 8 * shape[1], "reading it", "use a larger machine")
-            return sparse_source(shape, np.dtype(float), lambda: read_sparse(path, name, shape))
-        dtype, chunks = np.dtype(complex) if node.dtype.names else node.dtype, node.chunks
-    chunks = chunks or (1,) * len(shape)
-    require_memory(2 * math.prod(chunks) * dtype.itemsize, "one chunk", "save it in smaller chunks")
-
-    def whole() -> Picture:
-        values = read(path, name, ())
-        return Picture.from_channels(values.T if matlab else values)
-
-    reader = partial(read, path.resolve(), name)
-    if frames := frames_in(shape, selection, last=matlab):
-        if matlab:
-            return array_source(frames, dtype, lambda at: read(path, name, ()).T[at], selection)
-        blocks = partial(ArrayStack, path, frames, dtype, reader, chunks)
-        return array_source(frames, dtype, reader, selection, blocks)
-    if matlab:
-        return Source(shape, dtype, whole, 2 * dtype.itemsize * math.prod(shape[2:]))
-    rows = partial(ChunkedStream, path, shape, dtype, reader, chunks)
-    return Source(shape, dtype, whole, blocks=rows)
+        wanted = selection.variable
+        name = choose([*variables_in(file), *behind_links(file, wanted)], wanted).name
+        dataset = file[name]
+        check_parts(dataset, file)
+        shape, chunks, dimensions = dataset.shape, chunks_of(dataset), dimensions_of(dataset)
+        packing = packing_of(dataset.attrs, type_of(dataset), prefilled=is_prefilled(dataset))
+    array = StoredArray(
+        path,
+        shape,
+        packing.dtype,
+        partial(read_values, path.resolve(), name, packing),
+        chunks,
+        copies=1 if packing.dtype == packing.stored else 2,
+        dimensions=dimensions,
+        declares_gaps=packing.declares_gaps,
+    )
+    return array_source(array, selection)
 
 
-def shape_of(node: Any, matlab: bool) -> tuple[int, ...] | None:
-    """The shape of a numeric array; None for anything else."""
-    if isinstance(node, h5py.Group):
-        is_sparse = "MATLAB_sparse" in node.attrs
-        return (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1) if is_sparse else None
-    if not isinstance(node, h5py.Dataset) or node.shape is None:
-        return None
-    numeric = node.dtype.kind in "biufc" or node.dtype.names == ("real", "imag")
-    other = node.attrs.get("MATLAB_class") in (b"char", "char") or "MATLAB_empty" in node.attrs
-    if not numeric or other or "MATLAB_sparse" in node.parent.attrs:
-        return None
-    return node.shape[::-1] if matlab else node.shape
+def variables_in(file: Any) -> list[Variable]:
+    """Every name that leads to numbers. Of several names for one dataset, one is a candidate."""
+    found, seen, aside = [], set(), set()
+    for name, node in walk(file, "", {file.id}):
+        if isinstance(node, str):
+            found.append(Variable(name, None, node))
+        elif is_numeric(node) and not text_of(node.attrs.get("NAME")).startswith(NO_VARIABLE):
+            found.append(Variable(name, node.shape, is_aside=node.id in seen or node.is_scale))
+            seen.add(node.id)
+            group = posixpath.dirname(name)
+            aside |= {posixpath.join(group, other) for other in described_by(node.attrs)}
+    return [one._replace(is_aside=True) if one.name in aside else one for one in found]
 
 
-def read(path: Path, name: str, rows: Any) -> NDArray[Any]:
-    """Some rows of a dataset, or with () all of it."""
+def behind_links(file: Any, name: str | None) -> list[Variable]:
+    """The walk enters a group once, so it does not list a dataset under every path to it."""
+    try:
+        node = file[name] if name else None
+    except (KeyError, OSError, RuntimeError, ValueError):
+        return []
+    if name and isinstance(node, h5py.Dataset) and is_numeric(node):
+        return [Variable(name, node.shape)]
+    return []
+
+
+def walk(group: Any, prefix: str, visited: set[Any]) -> Iterator[tuple[str, Any]]:
+    """Each dataset below a group, through all links; for a broken link, what is wrong with it."""
+    for key in group:
+        name = prefix + (key if isinstance(key, str) else key.decode(errors="replace"))
+        try:
+            node = group[key]
+        except (KeyError, OSError, RuntimeError):
+            yield name, absent_link(group, key)
+            continue
+        if isinstance(node, h5py.Dataset):
+            yield name, node
+        elif isinstance(node, h5py.Group) and node.id not in visited:
+            visited.add(node.id)
+            yield from walk(node, f"{name}/", visited)
+
+
+def is_numeric(dataset: Any) -> bool:
+    """Real or complex numbers, the latter perhaps as pairs."""
+    if dataset.shape is None:
+        return False
+    return dataset.dtype.kind in "biufc" or dataset.dtype.names == ("real", "imag")
+
+
+def type_of(dataset: Any) -> np.dtype[Any]:
+    """Of what `read` gives."""
+    if dataset.dtype.names:
+        return np.result_type(dataset.dtype["real"], 1j)
+    return np.dtype(dataset.dtype.str)
+
+
+def chunks_of(dataset: Any) -> tuple[int, ...]:
+    """The sides of its pieces, one of which must fit in memory."""
+    chunks = dataset.chunks or (1,) * dataset.ndim
+    needed = 2 * math.prod(chunks) * dataset.dtype.itemsize
+    require_memory(needed, "one chunk", "save it in smaller chunks")
+    return tuple(chunks)
+
+
+def dimensions_of(dataset: Any) -> tuple[str, ...]:
+    """Each axis's label, or the name of the scale that is attached to it."""
+    names = []
+    for axis in dataset.dims if dataset.ndim > 2 else ():
+        try:
+            names.append(axis.label or (posixpath.basename(axis[0].name) if len(axis) else ""))
+        except (RuntimeError, OSError, TypeError):  # a scale that is gone
+            names.append("")
+    return tuple(names)
+
+
+def is_prefilled(dataset: Any) -> bool:
+    """Whether NetCDF's default fill value marks what was never written."""
+    is_netcdf = "_NCProperties" in dataset.file.attrs
+    if not (is_netcdf or any(mark in dataset.attrs for mark in NETCDF_MARKS)):
+        return False
+    # A byte has too few values to give one away, unless the library has really filled with it.
+    return dataset.dtype.itemsize > 1 or bool(dataset.fillvalue)
+
+
+def read(path: Path, name: str, at: Any) -> NDArray[Any]:
+    """A part of a dataset as it is stored, or with () all of it."""
     with h5py.File(path) as file:
-        values = np.asarray(file[name][rows])
+        dataset = file[name]
+        load_filters(dataset)
+        values = np.asarray(dataset[at])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 
-def read_sparse(path: Path, name: str, shape: tuple[int, ...]) -> Any:
-    """MATLAB's compressed columns, checked: an index out of range would crash a product."""
-    from scipy.sparse import csc_array
-
-    if not (starts := read(path, f"{name}/jc", ()).astype(np.int64))[-1]:
-        return csc_array(shape)
-    entries, rows = (read(path, f"{name}/{part}", ()) for part in ("data", "ir"))
-    A = csc_array((entries, rows.astype(np.int64), starts), shape)
-    A.check_format(full_check=True)
-    return A
+def read_values(path: Path, name: str, packing: Packing, at: Any) -> Values:
+    """The same, unpacked."""
+    return packing.unpacked(read(path, name, at))

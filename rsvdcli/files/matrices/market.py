@@ -15,6 +15,6 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     m, n, entries, layout, field, _ = mminfo(path)
     dtype = np.dtype(complex if field == "complex" else float)
     if layout == "array":
-        return Source((m, n), dtype, lambda: Picture.from_channels(mmread(path)))
+        return Source((m, n), dtype, lambda: Picture.of(mmread(path)))
     require_memory(16 * entries + 8 * (m + n), "reading it", "use a larger machine")
     return sparse_source((m, n), dtype, lambda: mmread(path))

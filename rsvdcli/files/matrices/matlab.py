@@ -1,61 +1,106 @@
 """MATLAB's files, up to version 7."""
 
-import math
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.io import loadmat, whosmat
+from scipy.io.matlab import MatlabFunction, MatlabObject, MatlabOpaque
 
-from rsvdcli.files.matrices.variables import choose
-from rsvdcli.files.picture import Picture
-from rsvdcli.files.source import Selection, Source
-from rsvdcli.files.stacks import array_source, frames_in
+from rsvdcli.files.arrays import StoredArray, array_source
+from rsvdcli.files.matrices.variables import Variable, choose, not_numbers
+from rsvdcli.files.picture import Values
+from rsvdcli.files.source import Selection, Source, sparse_source
 from rsvdcli.memory import require_memory
 
-NOT_NUMBERS = ("char", "cell", "struct", "object", "function", "opaque", "unknown")
-COMPRESSED = 15
+COMPRESSED, OPAQUE = 15, 17
+# By the code of a class. The other codes are those of numeric types.
+CLASSES = {
+    1: "cell",
+    2: "struct",
+    3: "object",
+    4: "char",
+    5: "sparse",
+    9: "uint8",
+    16: "function_handle",
+}
+HEADER_BYTES = 4096
+
+
+class Entry(NamedTuple):
+    """What the head of a variable says."""
+
+    name: str
+    shape: tuple[int, ...]
+    kind: str
+    """Its class; `numbers` for the dense numeric ones but `uint8`."""
+    size: int = 0
+    """In bytes, unpacked."""
 
 
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     """One variable, or one field of a struct, named as `run.data`."""
+    entries = [entry for entry in entries_in(path, head) if entry.name[:2] not in ("", "__")]
+    found, sparse = [], {entry.name for entry in entries if entry.kind == "sparse"}
+    for name, shape, kind, _ in entries:
+        is_numeric = kind in ("numbers", "uint8", "sparse")
+        found.append(Variable(name, shape) if is_numeric else not_numbers(name, kind))
+    if selection.variable is None:
+        is_settled = any(variable.may_be_matrix for variable in found)
+    else:
+        is_settled = any(variable.name == selection.variable for variable in found)
+    dtypes: dict[str, Any] = {entry.name: np.uint8 for entry in entries if entry.kind == "uint8"}
+    for entry in () if is_settled else entries:
+        if entry.kind == "struct":  # its head does not tell the sizes of its fields
+            require_memory(8 * entry.size, "reading its structs", "save the matrix alone")
+            for field, value in fields(entry.name, load(path, entry.name)):
+                found.append(Variable(field, value.shape))
+                dtypes[field] = value.dtype
+                if not isinstance(value, np.ndarray):
+                    sparse.add(field)
+    chosen = choose(found, selection.variable)
+    name, shape, dtype = chosen.name, chosen.shape or (), np.dtype(dtypes.get(chosen.name, float))
+    if name in sparse:
+        size = max(entry.size for entry in entries if entry.name == name.partition(".")[0])
+        require_memory(3 * size, "reading it", "use a larger machine")
+        source = sparse_source(shape, dtype, lambda: read_sparse(path, name))
+        return replace(source, may_be_dense=True)
+
+    def read(at: Any) -> Values:
+        values = load(path, name)
+        if values.dtype.kind in "iu":  # MATLAB stores whole doubles in the smallest integer type
+            values = load(path, name, mat_dtype=True)
+        return Values(values[at])
+
+    return array_source(
+        StoredArray(path, shape, dtype, read, copies=2, frames_last=True), selection
+    )
+
+
+def load(path: Path, name: str, **options: bool) -> Any:
+    """A variable, or a field of one."""
+    top = name.partition(".")[0]
     with path.open("rb") as file:
-        listed = [found for found in whosmat(file) if not found[0].startswith("__")]
-    shapes = {name: shape for name, shape, kind in listed if kind not in NOT_NUMBERS}
+        value = loadmat(file, variable_names=[top], **options)[top]
+    return value if top == name else dict(fields(top, value))[name]
 
-    def load(name: str, **options: bool) -> Any:
-        with path.open("rb") as file:
-            value = loadmat(file, variable_names=[top := name.partition(".")[0]], **options)[top]
-        return value if "." not in name else dict(fields(top, value))[name]
 
-    has_matrix = any(min(shape) > 1 for shape in shapes.values())
-    if not (has_matrix if selection.variable is None else selection.variable in shapes):
-        for name in (name for name, _, kind in listed if kind == "struct"):
-            # A struct's header does not tell the sizes of its fields.
-            require_memory(8 * unpacked_size(path), "reading its structs", "save the matrix alone")
-            shapes |= {field: value.shape for field, value in fields(name, load(name))}
-    name = choose(shapes, selection.variable)
-
-    def read(at: Any) -> NDArray[Any]:
-        if not isinstance(values := load(name), np.ndarray):
-            values = values.toarray()
-        elif values.dtype.kind in "iu":  # MATLAB stores whole doubles in the smallest integer type
-            values = load(name, mat_dtype=True)
-        return values[at]
-
-    shape, dtype = shapes[name], np.dtype(float)
-    if frames := frames_in(shape, selection, last=True):
-        return array_source(frames, dtype, read, selection)
-    return Source(shape, dtype, lambda: Picture.from_channels(read(())), 16 * math.prod(shape[2:]))
+def read_sparse(path: Path, name: str) -> Any:
+    """The matrix, checked: an index out of range would crash a product."""
+    A = load(path, name).tocsc()
+    A.check_format(full_check=True)
+    return A
 
 
 def fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """The numeric arrays in a struct, at any depth."""
-    if not hasattr(value, "dtype"):
+    """The numeric arrays in a struct, at any depth. Those inside an object are not its own."""
+    if not hasattr(value, "dtype") or isinstance(
+        value, MatlabFunction | MatlabObject | MatlabOpaque
+    ):
         return
     if value.dtype.names and value.size == 1:
         for field in value.dtype.names:
@@ -64,14 +109,44 @@ def fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield name, value
 
 
-def unpacked_size(path: Path) -> int:
-    """The bytes of the largest variable of a version 5 file, from the tag that each begins with."""
+def entries_in(path: Path, head: bytes) -> Iterator[Entry]:
+    """SciPy's `whosmat` fails at a table or a date, so it lists only version 4, which has none."""
     with path.open("rb") as file:
-        order, largest = "<" if file.read(128)[-2:] == b"IM" else ">", 0
+        if 0 in head[:4]:
+            for name, shape, kind in whosmat(file):
+                yield Entry(name, shape, kind if kind in CLASSES.values() else "numbers")
+            return
+        order = "<" if file.read(128)[-2:] == b"IM" else ">"
         while len(tag := file.read(8)) == 8:
-            (kind, size), start = struct.unpack(f"{order}II", tag), file.tell()
-            if kind == COMPRESSED:
-                tag = zlib.decompressobj().decompress(file.read(min(size, 1024)), 8)
-            largest = max(largest, struct.unpack(f"{order}II", tag)[1])
+            (code, size), start = struct.unpack(f"{order}II", tag), file.tell()
+            data = file.read(min(size, HEADER_BYTES))
+            if code == COMPRESSED:
+                data = zlib.decompressobj().decompress(data, HEADER_BYTES)
+            else:
+                data = tag + data
+            yield entry_of(data, order)
             file.seek(start + size)
-    return largest
+
+
+def entry_of(data: bytes, order: str) -> Entry:
+    """After its tag a variable has flags, sides and a name. An object has a class and no sides."""
+    (size,), parts = struct.unpack_from(f"{order}I", data, 4), elements(data[8:], order)
+    code = struct.unpack_from(f"{order}I", next(parts))[0] & 0xFF
+    if code == OPAQUE:
+        name, _, kind = (next(parts).decode("latin-1") for _ in range(3))
+        return Entry(name, (), kind, size)
+    shape = tuple(np.frombuffer(next(parts), f"{order}i4").tolist())
+    return Entry(next(parts).decode("latin-1"), shape, CLASSES.get(code, "numbers"), size)
+
+
+def elements(data: bytes, order: str) -> Iterator[bytes]:
+    """The contents of tagged elements. One of up to four bytes lies within its tag."""
+    at = 0
+    while True:
+        code, size = struct.unpack_from(f"{order}II", data, at)
+        if code >> 16:
+            yield data[at + 4 : at + 4 + (code >> 16)]
+            at += 8
+        else:
+            yield data[at + 8 : at + 8 + size]
+            at += 8 + size + -size % 8

@@ -8,24 +8,23 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from rsvdcli.files.picture import Picture
+from rsvdcli.files.arrays import StoredArray, array_source
 from rsvdcli.files.source import Selection, Source
-from rsvdcli.files.stack_streams import raw_stack
-from rsvdcli.files.stacks import array_source, frames_in
-from rsvdcli.files.streams import RawStream
+from rsvdcli.files.stack_streams import mapped
+
+PICKLED = "it holds pickled Python objects, which are never loaded"
 
 
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     """An array of either order."""
     with path.open("rb") as file:
-        shape, by_columns, dtype = header(file)
+        shape, fortran, dtype = header(file)
         offset = file.tell()
-    if not dtype.hasobject and (frames := frames_in(shape, selection)):
-        stack = raw_stack(path, frames, dtype, offset, by_columns)
-        return array_source(frames, dtype, stack.reader, selection, lambda: stack)
-    blocks = partial(RawStream, path, shape, dtype, offset, by_columns)
-    return Source(
-        shape or (1,), dtype, lambda: Picture.from_channels(load(path.open("rb"))), blocks=blocks
+    if dtype.hasobject:
+        raise ValueError(PICKLED)
+    read = partial(mapped, path.resolve(), shape, dtype, offset, fortran)
+    return array_source(
+        StoredArray(path, shape, dtype, read, offset=offset, fortran=fortran), selection
     )
 
 
@@ -39,6 +38,6 @@ def load(file: IO[bytes]) -> NDArray[Any]:
     """The array in a `.npy` stream, which is then closed."""
     with file:
         if header(file)[2].hasobject:
-            raise ValueError("it holds pickled Python objects, which are never loaded")
+            raise ValueError(PICKLED)
         file.seek(0)
         return npy.read_array(file, allow_pickle=False)

@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rsvdcli.files.arrays import StoredArray, array_source
 from rsvdcli.files.matrices.npy import header, load
-from rsvdcli.files.matrices.variables import choose
-from rsvdcli.files.picture import Picture
+from rsvdcli.files.matrices.variables import Variable, choose
+from rsvdcli.files.picture import Values
 from rsvdcli.files.source import Selection, Source, sparse_source
-from rsvdcli.files.stacks import array_source, frames_in
 from rsvdcli.memory import require_memory
 
 
@@ -31,16 +30,15 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
         with np.load(path) as arrays:
             shape = tuple(arrays["shape"].tolist())
         return sparse_source(shape, headers["data"][2], lambda: read_sparse(path))
-    name = choose({name: found[0] for name, found in headers.items()}, selection.variable)
+    variables = (Variable(name, found[0]) for name, found in headers.items())
+    name = choose(variables, selection.variable).name
 
-    def read(at: Any) -> NDArray[Any]:
+    def read(at: Any) -> Values:
         with zipfile.ZipFile(path) as archive:
-            return np.asarray(load(archive.open(f"{name}.npy"))[at])
+            return Values(np.asarray(load(archive.open(f"{name}.npy"))[at]))
 
     shape, _, dtype = headers[name]
-    if frames := frames_in(shape, selection):
-        return array_source(frames, dtype, read, selection)
-    return Source(shape or (1,), dtype, lambda: Picture.from_channels(read(())))
+    return array_source(StoredArray(path, shape, dtype, read), selection)
 
 
 def read_sparse(path: Path) -> Any:

@@ -1,20 +1,61 @@
 """Choose one of the arrays in a file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
+from typing import NamedTuple
 
 
-def choose(shapes: Mapping[str, tuple[int, ...]], variable: str | None) -> str:
-    """The variable asked for, or the only one, or the only one that is no scalar or vector."""
-    if not shapes:
+class Variable(NamedTuple):
+    """One name in a file."""
+
+    name: str
+    shape: tuple[int, ...] | None
+    """None if it is not known."""
+    refusal: str | None = None
+    """Why it cannot be read."""
+    is_aside: bool = False
+    """Whether it is taken only by name: a coordinate, or a second name of another."""
+
+    @property
+    def may_be_matrix(self) -> bool:
+        """Whether it may be more than a scalar or a vector."""
+        return self.shape is None or sum(side > 1 for side in self.shape) > 1
+
+    def __str__(self) -> str:
+        size = "absent" if self.shape is None else "x".join(map(str, self.shape))
+        return f"{self.name} ({size})"
+
+
+def choose(found: Iterable[Variable], wanted: str | None) -> Variable:
+    """The variable asked for, or the only one, or the only one that is no scalar or vector.
+
+    One that is absent counts, so that a mask beside it is not taken in its place.
+    """
+    variables = {variable.name: variable for variable in found}
+    offered = [one for one in variables.values() if not one.refusal or one.shape is None]
+    listed = ", ".join(map(str, offered))
+    if wanted is not None:
+        spellings = (wanted, wanted.strip("/"), wanted.strip("/").replace("/", "."))
+        candidates = [variables[name] for name in spellings if name in variables][:1]
+    else:
+        main = [variable for variable in offered if not variable.is_aside] or offered
+        candidates = [variable for variable in main if variable.may_be_matrix] or main
+        candidates = candidates or list(variables.values())[:1]
+    if not candidates and not offered:
         raise ValueError("it holds no numeric variable")
-    listed = ", ".join(f"{name} ({'x'.join(map(str, shape))})" for name, shape in shapes.items())
-    if variable is not None:
-        spellings = (variable, variable.strip("/"), variable.strip("/").replace("/", "."))
-        variable = next((name for name in spellings if name in shapes), variable)
-        if variable not in shapes:
-            raise ValueError(f"no numeric variable {variable!r}; --variable takes one of {listed}")
-        return variable
-    matrices = [name for name, shape in shapes.items() if sum(side > 1 for side in shape) > 1]
-    if len(candidates := matrices or list(shapes)) > 1:
+    if not candidates:
+        raise ValueError(f"no numeric variable {wanted!r}; --variable takes one of {listed}")
+    if len(candidates) > 1:
         raise ValueError(f"it holds several variables; choose with --variable: {listed}")
-    return candidates[0]
+    (chosen,) = candidates
+    if chosen.refusal:
+        lacking = "" if offered else "it holds no numeric variable: "
+        raise ValueError(f"{lacking}{chosen.name} {chosen.refusal}")
+    return chosen
+
+
+def not_numbers(name: str, kind: str) -> Variable:
+    """A MATLAB variable of a class that is refused."""
+    kind = kind.replace("_", " ") or "object"
+    return Variable(
+        name, (), f"is a MATLAB {kind}, not an array of numbers; save its numbers alone"
+    )

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 
 from rsvdcli.files.picture import Picture
+from rsvdcli.files.previews import reduced
 from rsvdcli.jobs.experiments.theory import Advance, Row, Study
 from rsvdcli.jobs.methods import Methods, Timed, note_exact_route, reconstruct
 from rsvdcli.lowrank.algorithms import ALGORITHMS, SKETCHES, Variant
@@ -59,11 +60,11 @@ def grid(
     variants += [Variant(name, p, q) for name, q in product(("power", "subspace"), iterations)]
     cases = [*product(fitting, [None]), *product(fitting, variants)]
     trial(A, 1, None, seed, "TSVD")  # warm up
-    rows, pictures = [], [picture.reduced(SHEET_PIXELS)]
+    rows, pictures = [], [reduced(picture, SHEET_PIXELS)]
     for k, variant in cases:
         row, run = trial(A, k, variant, seed, "TSVD")
         rows.append(row)
-        pictures.append(reconstruct(picture, run.factors)[0].reduced(SHEET_PIXELS))
+        pictures.append(reduced(reconstruct(picture, run.factors)[0], SHEET_PIXELS))
         advance(len(rows) / len(cases))
     tsvd, rows, precision = rows[: len(fitting)], rows[len(fitting) :], working_dtype(A.dtype).name
     rows = [row | {"precision": precision, "round_off": lost(row, rows)} for row in rows]

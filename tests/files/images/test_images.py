@@ -12,6 +12,7 @@ import tifffile
 from PIL import Image, ImageCms, ImageOps
 
 from rsvdcli.files.outputs import Outputs
+from rsvdcli.files.previews import preview
 from rsvdcli.notices import RsvdWarning
 from tests.files.reading import read_picture
 
@@ -118,7 +119,7 @@ def test_cmyk_and_lab_become_srgb(path):
     # L = 50, a = 20, b = -30 under D50 is sRGB (133, 108, 170).
     for lab in (np.uint8([[[128, 20, 226]]]), np.uint16([[[128, 20, 226]]]) << 8):
         tifffile.imwrite(path, lab, photometric="cielab")
-        pixel = read_picture(path).preview().pixels[0, 0]
+        pixel = preview(read_picture(path)).pixels[0, 0]
         np.testing.assert_allclose(pixel, [133, 108, 170], atol=2)
 
 
@@ -132,7 +133,7 @@ def test_cmyk_goes_through_its_profile(path):
     Image.new("CMYK", (1, 1), (0, 255, 255, 0)).save(path, "TIFF", icc_profile=profile)
     picture = read_picture(path)
     np.testing.assert_allclose(picture.pixels[0, 0], [133, 108, 170], atol=2)
-    assert picture.icc_profile is None
+    assert picture.dress.icc_profile is None
 
 
 def test_a_cut_tiff_is_refused_before_libtiff_can_print(path, capfd):

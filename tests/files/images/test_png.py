@@ -12,7 +12,7 @@ from rsvdcli.files.picture import Picture
 
 def test_strips_join_into_one_valid_stream():
     pixels = np.random.default_rng(0).integers(65536, size=(900, 700, 3), dtype=np.uint16)
-    write_png(Picture(pixels), file := io.BytesIO())
+    write_png(Picture.of(pixels), file := io.BytesIO())
     file.seek(8)
     pieces = []
     while header := file.read(8):

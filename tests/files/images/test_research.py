@@ -29,15 +29,15 @@ def test_a_compressed_image_comes_before_the_mask_behind_it(path):
     image = fits.CompImageHDU(GREY.astype(np.int16) * 9)
     fits.HDUList([fits.PrimaryHDU(), image, fits.ImageHDU(GREY & 1)]).writeto(path)
     with pytest.warns(RsvdWarning, match="2 frames"):
-        same(read_picture(path).pixels, GREY[::-1] * 9.0)
-    same(read_picture(path, frame=2).pixels, GREY[::-1] & 1)
+        same(read_picture(path).pixels, GREY * 9.0)
+    same(read_picture(path, frame=2).pixels, GREY & 1)
 
 
 @pytest.mark.parametrize("kind", ["u8", "u4", "u2", "i1", "f8"])
 def test_a_packed_fits_cube_keeps_its_values(path, kind):
     fits.PrimaryHDU(cube := np.moveaxis(RGB // 2, 2, 0).astype(kind)).writeto(path)
     path.write_bytes(gzip.compress(path.read_bytes()))
-    same(read_picture(path, frame=3).pixels, cube[2, ::-1])
+    same(read_picture(path, frame=3).pixels, cube[2])
 
 
 @pytest.mark.filterwarnings("error")
@@ -47,7 +47,7 @@ def test_masks_and_reduced_copies_are_no_frames(path, compression):
     with tifffile.TiffWriter(path) as tiff:
         tiff.write(RGB[::4, ::4], subfiletype=1)
         tiff.write(RGB, compression=compression, compressionargs=lossless)
-        tiff.write(GREY > 9, subfiletype=4, photometric="mask")
+        tiff.write(GREY >= 0, subfiletype=4, photometric="mask")
     same(read_picture(path).pixels, RGB)
 
 
@@ -66,13 +66,13 @@ def test_further_bands_are_not_alpha(path, photometric, kept, turned, kind):
     with pytest.warns(RsvdWarning, match="left out"):
         picture = read_picture(path)
     same(picture.pixels, np.rot90(bands[..., kept], 2 * len(turned)))
-    assert picture.alpha is None
+    assert picture.dress.alpha is None
 
 
 def test_alpha_in_a_plane_of_its_own_is_kept(path):
     planes = np.stack([GREY, np.full_like(GREY, 255)])
     tifffile.imwrite(path, planes, planarconfig="separate", extrasamples=["unassalpha"])
-    same(read_picture(path).alpha, 255)
+    same(read_picture(path).dress.alpha, 255)
 
 
 def test_signed_values_with_white_at_the_bottom_look_as_they_did(path):

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rsvdcli.files.matrices.cells import MEASURED, SAMPLED_LINES, Line, split
-from rsvdcli.files.matrices.table import read_table
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source
 from rsvdcli.files.spool import LINE_BYTES
+from rsvdcli.files.tables.cells import Line, count_numbers, rows_of
+from rsvdcli.files.tables.rows import SAMPLED_ROWS
+from rsvdcli.files.tables.table import read_table
 from rsvdcli.memory import require_memory
 
 MARKS = {
@@ -50,7 +51,7 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
 
     def whole() -> Picture:
         lines = filled_lines(path, encoding_of(head) or "utf-8")
-        return Picture.from_channels(read_table(lines, separator_of(lines), selection))
+        return Picture.of(read_table(lines, separator_of(lines), selection))
 
     return Source((), np.dtype(float), whole)
 
@@ -72,23 +73,29 @@ def filled_lines(path: Path, encoding: str) -> list[Line]:
         text = QUOTED.sub(lambda cell: re.sub(r"[\r\n]", " ", cell[0]), text)
     if not text.isascii():
         text = FULL_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), text)
+    text = without_brackets(text)
+    has_other_ends = any(end in text for end in "\r\x85\u2028")
+    lines = re.split(r"\r*\n|[\r\x85\u2028]", text) if has_other_ends else text.split("\n")
     return [
         (number, line)
-        for number, line in enumerate(re.split(r"\r*\n|[\r\x85\u2028]", without_brackets(text)), 1)
-        if line.strip(' \t\f,;|"') and not COMMENT.match(line)
+        for number, line in enumerate(lines, 1)
+        if line[:1].isdigit() or (line.strip(' \t\f,;|"') and not COMMENT.match(line))
     ]
 
 
 def separator_of(lines: list[Line]) -> str | None:
     """The separator of the last lines, which hold numbers. None stands for runs of blanks."""
-    last = [line for _, line in lines[-SAMPLED_LINES:]]
+    last = [line for _, line in lines[-SAMPLED_ROWS:]]
+    # Notes have few numbers in them. Where all rows have labels, the letters have to stay.
+    counts = [len(re.findall(r"\d[\d.:/-]*", line)) for line in last]
+    last = [line for line, count in zip(last, counts, strict=True) if 2 * count >= max(counts)]
     numeric = [line for line in last if not re.search(r"[^\W\deEdD]", line)] or last
     sample = re.sub(r'"[^"]*"', "0", "\n".join(line.strip(" ") for line in numeric))
-    sample = DATE.sub("0", sample)
+    sample = re.sub(r"[%$€£¥()]", "", DATE.sub("0", sample))
     for separator in ";|":
         # A label may hold one too, but then it does not part any numbers.
-        parted = (split(line, separator) for line in numeric if separator in line)
-        if separator in sample and any(MEASURED.fullmatch(c) for cells in parted for c in cells):
+        parted = rows_of([(0, line) for line in numeric if separator in line], separator)
+        if separator in sample and any(count_numbers(row.types) for row in parted):
             return separator
     if "," in sample and not re.search(r"\d[ \t]+[-+\d]", sample):
         return ","

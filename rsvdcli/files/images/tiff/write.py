@@ -1,0 +1,148 @@
+"""Write a picture or a stack as TIFF, whole or a band of tiles at a time."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+
+from rsvdcli.files.dress import Dress
+from rsvdcli.files.images.tiff.pages import NO_DATA
+from rsvdcli.files.picture import Picture, avoid
+from rsvdcli.files.streams import Stream
+from rsvdcli.frames import Frames
+from rsvdcli.kinds import is_image_type
+from rsvdcli.parallel import thread_count
+
+TILE = 256
+# Past this, compressed tiles and their table might not fit the 4 GB of a classic TIFF.
+BIGTIFF_BYTES = 1 << 31
+MOST_BANDS = 65535
+
+
+def write_tiff(picture: Picture, file: BinaryIO) -> None:
+    """Write the values as they are, with their dress, and with their axes if those have names."""
+    picture, mask = with_marker(picture)
+    samples, frames = picture.samples(), picture.frames
+    options = tags_for(picture.dress, samples.dtype, picture.pixels.ndim == 3)
+    if picture.missing is not None:
+        options["extratags"] = marker_tags(picture.marker)
+    if picture.dress.alpha is not None:
+        options["extrasamples"] = ["unassalpha"]
+    is_big = samples.nbytes > 1.9 * BIGTIFF_BYTES
+    if frames and not frames.is_plain:
+        options = with_layout(options, frames)
+        is_for_imagej = not is_big and suits_imagej(frames, samples.dtype, "colormap" in options)
+        options |= {"metadata": {"axes": frames.letters}, "imagej": is_for_imagej}
+        tifffile.imwrite(file, frames.joined(samples), bigtiff=is_big, **options)
+        return
+    options["planarconfig"] = "contig" if samples.ndim == 3 else None
+    with tifffile.TiffWriter(file, bigtiff=is_big) as tiff:
+        for page in picture.by_frame(samples):
+            tiff.write(page, metadata=None, contiguous=page.dtype != bool, **options)
+        if mask is not None:
+            tiff.write(mask, metadata=None, subfiletype=4, photometric="mask", compression="zlib")
+
+
+def tags_for(dress: Dress, dtype: np.dtype[Any], is_colour: bool) -> dict[str, Any]:
+    """How the values are to be shown."""
+    profile = dress.icc_profile
+    tags: dict[str, Any] = {"photometric": "rgb" if is_colour else "minisblack"}
+    if profile and (profile[16:20] == b"RGB ") == is_colour:
+        tags["iccprofile"] = profile
+    if is_colour:
+        return tags
+    if dress.inverted:
+        tags["photometric"] = "miniswhite"
+    elif dress.lookup and dress.alpha is None and is_image_type(dtype):
+        table = np.frombuffer(dress.lookup, np.uint8).reshape(256, 3).T * np.uint16(257)
+        tags |= {"photometric": "palette", "colormap": table.repeat(256 ** (dtype.itemsize - 1), 1)}
+    return tags
+
+
+def with_marker(picture: Picture) -> tuple[Picture, NDArray[np.bool_] | None]:
+    """Whole numbers need a value that none of them has; failing that, one picture gets a mask."""
+    dtype = picture.pixels.dtype
+    if picture.missing is None or picture.marker is not None or dtype.kind not in "iu":
+        return picture, None
+    known = picture.pixels[~picture.missing]
+    for end in (np.iinfo(dtype).min, np.iinfo(dtype).max):
+        if float(end) == end and not (known == end).any():
+            return replace(picture, marker=float(end)), None
+    gaps = np.atleast_3d(picture.missing)
+    if picture.frames or (gaps.any(axis=2) != gaps.all(axis=2)).any():
+        return picture, None  # it is written as floats, with NaN
+    return replace(picture, missing=None), ~gaps[..., 0]
+
+
+def marker_tags(marker: float | None) -> list[Any]:
+    """The tag of a picture that has missing values."""
+    text = "nan" if marker is None else f"{marker:.17g}"
+    return [(NO_DATA, "s", 0, text, False)]
+
+
+def with_layout(options: dict[str, Any], frames: Frames) -> dict[str, Any]:
+    """A page holds the plane, with an axis behind it or an S before it as its samples."""
+    letters, has_colours = frames.letters, frames.size[2] > 1
+    if letters.endswith("SYX") and frames.shape[-3] > 1:
+        layout, samples = "separate", frames.shape[-3]
+    elif letters[-3:-1] == "YX" and 1 < frames.shape[-1] <= MOST_BANDS:
+        layout, samples = "contig", frames.shape[-1]
+    elif has_colours:  # they lie where a TIFF has no place for them
+        return options | {"photometric": "minisblack", "extrasamples": None}
+    else:
+        return options
+    if has_colours and (layout == "separate" or letters[-1] == "S"):
+        return options | {"planarconfig": layout}
+    bands = {"photometric": "minisblack", "colormap": None, "extrasamples": [0] * (samples - 1)}
+    return options | bands | {"planarconfig": layout}
+
+
+def suits_imagej(frames: Frames, dtype: np.dtype[Any], has_palette: bool) -> bool:
+    """Whether a hyperstack holds it. Other arrays get tifffile's own description."""
+    types = ("uint8",) if has_palette else ("uint8", "uint16", "float32")
+    in_order = re.fullmatch("T?Z?C?YX", frames.letters) is not None
+    return in_order and dtype.name in types and min(frames.shape) > 1
+
+
+def write_tiled(file: BinaryIO, bands: Iterable[Picture], like: Stream, dtype: Any) -> None:
+    """Write a picture of the stream's size from bands of `TILE` rows, compressed without loss."""
+    dtype, samples = np.dtype(dtype), like.channels + like.has_alpha
+    shape = (like.height, like.width, samples) if samples > 1 else (like.height, like.width)
+    marker = like.marker
+    if marker is None and dtype.kind == "u":
+        marker = 0
+    dress = replace(like.dress, icc_profile=None) if like.gray else like.dress
+    if like.has_alpha:
+        dress = replace(dress, lookup=None)
+
+    def tiles() -> Iterator[NDArray[Any]]:
+        for band in bands:
+            if like.model and marker is not None:
+                avoid(band.pixels, marker)
+            values = replace(band, marker=marker).samples().astype(dtype, copy=False)
+            for left in range(0, like.width, TILE):
+                yield values[:, left : left + TILE].copy()  # a view would keep its band in memory
+
+    tifffile.imwrite(
+        file,
+        tiles(),
+        shape=shape,
+        dtype=dtype,
+        tile=(TILE, TILE),
+        bigtiff=math.prod(shape) * dtype.itemsize > BIGTIFF_BYTES,
+        planarconfig="contig" if samples > 1 else None,
+        extrasamples=["unassalpha"] if like.has_alpha else None,
+        compression="zlib",
+        compressionargs={"level": 1},
+        predictor=dtype.kind == "u",
+        metadata=None,
+        extratags=marker_tags(marker) if like.model else None,
+        maxworkers=min(2, thread_count()),
+        buffersize=1 << 22,
+        **tags_for(dress, dtype, like.channels == 3),
+    )

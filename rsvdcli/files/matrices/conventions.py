@@ -1,0 +1,143 @@
+"""What the attributes of NetCDF and the CF conventions say about a variable's numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rsvdcli.files.missing import either
+from rsvdcli.files.picture import Values
+from rsvdcli.notices import note, warn
+
+# What NetCDF leaves where nothing was written, if a variable names no value of its own.
+DEFAULT_FILLS = {
+    "i1": -127,
+    "u1": 255,
+    "i2": -32767,
+    "u2": 65535,
+    "i4": -2147483647,
+    "u4": 4294967295,
+    "i8": -9223372036854775806,
+    "u8": 18446744073709551614,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+}
+
+
+@dataclass(frozen=True)
+class Packing:
+    """From stored numbers to values. Markers and limits apply before the scale."""
+
+    stored: np.dtype[Any]
+    """With the sign that `_Unsigned` gives it."""
+    markers: tuple[Any, ...] = ()
+    least: Any = None
+    most: Any = None
+    scale: Any = None
+    offset: Any = None
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """Of the values."""
+        factors = [factor for factor in (self.scale, self.offset) if factor is not None]
+        return np.result_type(self.stored, np.float32, *factors) if factors else self.stored
+
+    @property
+    def declares_gaps(self) -> bool:
+        """Whether any value but NaN could be missing."""
+        return bool(self.markers) or self.least is not None or self.most is not None
+
+    def unpacked(self, stored: NDArray[Any]) -> Values:
+        """A part of the variable."""
+        if stored.dtype.kind in "iu":
+            stored = stored.astype(stored.dtype.newbyteorder("="), copy=False).view(self.stored)
+        gaps = None
+        for marker in self.markers:
+            gaps = either(gaps, stored == marker)
+        if self.least is not None:
+            gaps = either(gaps, stored < self.least)
+        if self.most is not None:
+            gaps = either(gaps, stored > self.most)
+        values = stored
+        if self.scale is not None or self.offset is not None:
+            with np.errstate(over="ignore"):  # a fill value may be near the end of its type
+                values = stored.astype(self.dtype)
+                values *= 1 if self.scale is None else self.scale
+                values += 0 if self.offset is None else self.offset
+        return Values(values, np.asarray(gaps) if gaps is not None and gaps.any() else None)
+
+
+def packing_of(attributes: Mapping[str, Any], dtype: np.dtype[Any], *, prefilled: bool) -> Packing:
+    """As netCDF4 reads them. `prefilled` says that NetCDF's default fill value holds."""
+    dtype = dtype.newbyteorder("=")
+    if dtype.kind not in "iuf":
+        return Packing(dtype)
+    is_unsigned = dtype.kind == "i" and text_of(attributes.get("_Unsigned")).lower() == "true"
+    stored = np.dtype(f"u{dtype.itemsize}") if is_unsigned else dtype
+
+    def exact(name: str) -> list[Any]:
+        return in_type(attributes.get(name), name, dtype, stored)
+
+    fills = exact("_FillValue")
+    if prefilled and not fills and not is_unsigned and dtype.str[1:] in DEFAULT_FILLS:
+        fills = [dtype.type(DEFAULT_FILLS[dtype.str[1:]])]
+    markers = [marker for marker in (*fills, *exact("missing_value")) if not np.isnan(marker)]
+    limits = exact("valid_range")
+    if len(limits) != 2:
+        limits = [next(iter(exact(name)), None) for name in ("valid_min", "valid_max")]
+    packing = Packing(stored, tuple(markers), *limits)
+    scale, offset = (factor_in(attributes, name) for name in ("scale_factor", "add_offset"))
+    if scale in (None, 1) and offset in (None, 0):
+        return packing
+    units = text_of(attributes.get("units"))
+    note(
+        f"its values are {1 if scale is None else scale:g} times the stored numbers plus "
+        f"{offset or 0:g}, " + (f"in {units}" if units else "in units that it does not name")
+    )
+    return replace(packing, scale=scale, offset=offset)
+
+
+def in_type(attribute: Any, name: str, dtype: np.dtype[Any], stored: np.dtype[Any]) -> list[Any]:
+    """An attribute's numbers in the variable's type; none, with a warning, if that changes them."""
+    if attribute is None:
+        return []
+    given = np.ravel(attribute)
+    if given.dtype.kind in "iuf":
+        with np.errstate(over="ignore", invalid="ignore"):
+            cast = given.astype(dtype)
+            if np.array_equal(cast, given, equal_nan=True):
+                return list(cast.view(stored))
+            # A marker that was typed in double precision stands for its nearest float.
+            is_marker = not name.startswith("valid")
+            if is_marker and dtype.kind == "f" and np.isfinite(cast).all():
+                return list(cast)
+    warn(f"its {name} is no number of the variable's type, {dtype}, and is disregarded")
+    return []
+
+
+def factor_in(attributes: Mapping[str, Any], name: str) -> Any:
+    """The scale or the offset in its own type, which sets that of the values."""
+    if attributes.get(name) is None:
+        return None
+    given = np.ravel(attributes[name])
+    if given.size != 1 or given.dtype.kind not in "iuf" or not np.isfinite(given[0]):
+        warn(f"its {name} is not one number, and is disregarded")
+        return None
+    return given[0]
+
+
+def text_of(attribute: Any) -> str:
+    """An attribute's text, however it is stored."""
+    if isinstance(attribute, np.ndarray):
+        attribute = attribute.flat[0] if attribute.size else None
+    if isinstance(attribute, bytes):
+        return attribute.decode(errors="replace")
+    return str(attribute) if isinstance(attribute, str | bool | np.bool_) else ""
+
+
+def described_by(attributes: Mapping[str, Any]) -> list[str]:
+    """The names of the variables that only say where a variable's values lie."""
+    names = ("bounds", "coordinates", "climatology", "grid_mapping", "cell_measures")
+    return [word for name in names for word in text_of(attributes.get(name)).split()]

@@ -1,0 +1,118 @@
+"""What an HDF5 dataset needs beside its own file: other files, and filters.
+
+The library reads zeros where a virtual dataset's source is absent, so we look for each first.
+"""
+
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from rsvdcli.notices import note, warn
+
+FILTERS = {
+    307: "bzip2",
+    32001: "Blosc",
+    32004: "LZ4",
+    32008: "bitshuffle",
+    32013: "ZFP",
+    32015: "Zstandard",
+    32017: "SZ",
+    32026: "Blosc2",
+}
+HINT = "it must lie beside this file, which cannot then be piped or packed"
+LISTED_FILES, DEEPEST = 3, 8
+
+
+def absent_link(group: Any, key: Any) -> str:
+    """Why a name leads nowhere."""
+    link = group.get(key, getlink=True)
+    if isinstance(link, h5py.ExternalLink):
+        return f"is a link to {link.path} in {link.filename}, which is absent; {HINT}"
+    return f"is a link to {getattr(link, 'path', 'something')}, which is absent"
+
+
+def check_parts(dataset: Any, file: Any) -> None:
+    """Refuse a dataset with an absent part, and name the other files that it is read from."""
+    paths = {Path(name).resolve() for name in files_of(dataset, 0)}
+    others = sorted(str(path) for path in paths - {Path(file.filename).resolve()})
+    if others:
+        more = f" and {len(others) - LISTED_FILES} more" if len(others) > LISTED_FILES else ""
+        note(f"its values are read from {', '.join(others[:LISTED_FILES])}{more}")
+
+
+def files_of(dataset: Any, depth: int) -> list[str]:
+    """Those that hold its values."""
+    load_filters(dataset)
+    files = [dataset.file.filename]
+    for name, *_ in dataset.external or ():
+        if not Path(name).is_file() and not os.environ.get("HDF5_EXTFILE_PREFIX"):
+            raise ValueError(f"its values lie in {name}, which is not in the current folder")
+        files.append(name)
+    if not dataset.is_virtual:
+        return files
+    if depth > DEEPEST:
+        raise ValueError("its virtual datasets refer to each other in a circle")
+    sources = dataset.virtual_sources()
+    for name, inner in dict.fromkeys((one.file_name, one.dset_name) for one in sources):
+        if "%b" in name + inner:  # a pattern: the dataset ends where the numbered files do
+            continue
+        with h5py.File(source_path(name, Path(dataset.file.filename))) as other:
+            part = other.get(inner)
+            if not isinstance(part, h5py.Dataset):
+                raise ValueError(f"a part of it is {inner} in {name}, which has no such dataset")
+            files += files_of(part, depth + 1)
+    warn_if_uncovered(dataset, sources)
+    return files
+
+
+def source_path(name: str, owner: Path) -> Path:
+    """Where the library finds the source of a virtual dataset, in the order in which it looks."""
+    if name == ".":
+        return owner
+    path = Path(name)
+    tail = Path(path.name) if path.is_absolute() else path
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(owner.parent))
+    folders = [Path(prefix) for prefix in prefixes.split(os.pathsep) if prefix]
+    folders += [owner.parent, Path(), owner.resolve().parent]
+    places = [path] if path.is_absolute() else []
+    for place in (*places, *(Path(folder, tail) for folder in folders)):
+        if place.is_file():
+            return place
+    raise ValueError(f"a part of it lies in {name}, which is absent; {HINT}")
+
+
+def warn_if_uncovered(dataset: Any, sources: list[Any]) -> None:
+    """A virtual dataset may leave places to no source at all."""
+    try:
+        covered = sum(source.vspace.get_select_npoints() for source in sources)
+    except (ValueError, RuntimeError, OverflowError):  # a selection without an end
+        return
+    if 0 <= covered < dataset.size:
+        warn(
+            f"{dataset.size - covered:,} values of the virtual dataset have no source, "
+            f"and are read as its fill value, {dataset.fillvalue}"
+        )
+
+
+def load_filters(dataset: Any) -> None:
+    """Most filters beyond gzip come with hdf5plugin, which registers them as it is imported."""
+    settings = dataset.id.get_create_plist()
+    for index in range(settings.get_nfilters()):
+        code, _, _, label = settings.get_filter(index)
+        if h5py.h5z.filter_avail(code):
+            continue
+        name = FILTERS.get(code) or label.decode(errors="replace").partition(";")[0] or code
+        try:
+            import_module("hdf5plugin")
+        except ImportError:
+            raise ValueError(
+                f"it is compressed with the HDF5 filter {name}, which needs: pip install hdf5plugin"
+            ) from None
+        if not h5py.h5z.filter_avail(code):
+            raise ValueError(
+                f"it is compressed with the HDF5 filter {name} (number {code}), which hdf5plugin "
+                "lacks; install that filter in the folder that HDF5_PLUGIN_PATH names"
+            )

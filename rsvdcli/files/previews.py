@@ -1,0 +1,113 @@
+"""Pictures for the eye. This is where a picture's dress is put on."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rsvdcli.files.picture import STRIP_ROWS, Picture
+from rsvdcli.kinds import Kind, is_image_type
+
+Span = tuple[float, float]
+
+# A few hot pixels or stars would otherwise leave the rest of a preview black.
+PREVIEW_PERCENTILES = (0.1, 99.9)
+DIM = 1 / 8  # of their scale: counts that span less would be drawn as one grey
+
+
+def upright(picture: Picture) -> Picture:
+    """With the rows of each plane in the order in which they are shown."""
+    if not picture.dress.bottom_up:
+        return picture
+    plane = picture.frames.plane if picture.frames else picture.pixels.shape[:2]
+
+    def flipped(values: NDArray[Any]) -> NDArray[Any]:
+        return values.reshape(-1, *plane, *values.shape[2:])[:, ::-1].reshape(values.shape)
+
+    return picture.rearranged(flipped).dressed(bottom_up=False)
+
+
+def as_levels(picture: Picture) -> Picture:
+    """Upright, and with black at zero, for a format that cannot say otherwise."""
+    picture = upright(picture)
+    if not picture.dress.inverted:
+        return picture
+    return replace(picture, pixels=~picture.pixels).dressed(inverted=False)
+
+
+def opacity(picture: Picture) -> NDArray[Any] | None:
+    """Alpha, with the pixels that are wholly missing transparent."""
+    alpha, dtype = picture.dress.alpha, picture.pixels.dtype
+    if picture.missing is None:
+        return alpha
+    opaque = np.array(np.iinfo(dtype).max if is_image_type(dtype) else 1, dtype)
+    gaps = np.atleast_3d(picture.missing).all(axis=2)
+    return np.where(gaps, 0, opaque if alpha is None else alpha)
+
+
+def span_of(picture: Picture) -> Span:
+    """The values that are drawn as black and as white, in a picture or in one frame."""
+    pixels = picture.pixels
+    is_film = picture.kind is Kind.RECORDING and pixels.dtype == np.uint8 and pixels.ndim == 3
+    if picture.kind is Kind.LEVELS or is_film:
+        return 0, np.iinfo(pixels.dtype).max
+    step = max(1, min(pixels.shape[:2]) // 500)
+    known = pixels[::step, ::step].astype(float)
+    if picture.missing is not None:
+        known = known[~picture.missing[::step, ::step]]
+    if not known.size:
+        return 0, 1
+    low, high = np.percentile(known, PREVIEW_PERCENTILES)
+    if picture.kind is Kind.COUNTS and not 0 < high - low < DIM * picture.peak:
+        return 0, np.iinfo(pixels.dtype).max
+    if low == high:
+        low, high = pixels.min(), pixels.max()
+    return float(low), float(high)
+
+
+def preview(picture: Picture, span: Span | None = None) -> Picture:
+    """An upright 8-bit picture, with `span` stretched from black to white."""
+    picture, dress = upright(picture), picture.dress
+    alpha = opacity(picture)
+    if alpha is not None:
+        opaque = np.iinfo(alpha.dtype).max if is_image_type(alpha.dtype) else max(1, alpha.max())
+        alpha = stretched(alpha, 0, opaque)
+    shown = stretched(picture.pixels, *(span or span_of(picture)))
+    if dress.inverted:
+        shown = 255 - shown
+    if dress.lookup and shown.ndim == 2:
+        shown = np.frombuffer(dress.lookup, np.uint8).reshape(256, 3)[shown]
+    return Picture(shown, Kind.LEVELS).dressed(alpha=alpha)
+
+
+def stretched(values: NDArray[Any], low: float, high: float) -> NDArray[np.uint8]:
+    """8-bit levels, from 0 at `low` to 255 at `high`."""
+    out = np.empty(values.shape, np.uint8)
+    for top in range(0, len(out), STRIP_ROWS):
+        share = (values[top : top + STRIP_ROWS] - np.float64(low)) / (high - low or 1)
+        out[top : top + STRIP_ROWS] = np.rint(255 * share.clip(0, 1))
+    return out
+
+
+def reduced(picture: Picture, longest_side: int) -> Picture:
+    """A copy for drawing, averaged over boxes to at most `longest_side` pixels a side."""
+    box = -(-max(picture.pixels.shape[:2]) // longest_side)
+    if box == 1:
+        return picture
+    return without_gaps(picture).rearranged(lambda values: box_means(values, box))
+
+
+def without_gaps(picture: Picture) -> Picture:
+    """With its missing pixels transparent, and no longer missing."""
+    return replace(picture, missing=None).dressed(alpha=opacity(picture))
+
+
+def box_means(values: NDArray[Any], box: int) -> NDArray[Any]:
+    """Means over boxes of the first two axes, in the same type. Partial boxes are left out."""
+    means = values
+    for _ in range(2):
+        side = min(box, len(means))
+        groups = means[: len(means) // side * side].reshape(-1, side, *means.shape[1:])
+        means = groups.mean(axis=1, dtype=np.result_type(values, np.float32)).swapaxes(0, 1)
+    return (means if values.dtype.kind in "fc" else means.round()).astype(values.dtype)

@@ -1,0 +1,127 @@
+"""Excel workbooks, through openpyxl. A sheet is read by the rules of a table in text."""
+
+import io
+import re
+import warnings
+import zipfile
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from openpyxl import load_workbook
+
+from rsvdcli.files.picture import Picture
+from rsvdcli.files.source import Selection, Source, admit
+from rsvdcli.files.tables.cells import Line, count_numbers, rows_of
+from rsvdcli.files.tables.table import read_table
+from rsvdcli.memory import require_memory
+from rsvdcli.notices import warn
+
+MOST_ROWS = 1 << 20  # Excel's own limit
+CELL_BYTES = 64  # of XML for one number, at most
+# Strict Open XML is the usual format under other namespaces.
+STRICT = {
+    b"spreadsheetml/main": b"spreadsheetml/2006/main",
+    b"officeDocument/relationships": b"officeDocument/2006/relationships",
+}
+STRICT_ROOT, USUAL_ROOT = b"purl.oclc.org/ooxml/", b"schemas.openxmlformats.org/"
+# A cell with a formula: its attributes, and the value that was saved with it.
+FORMULA = re.compile(
+    rb"<(?:\w+:)?c\b([^>]*)(?<!/)>\s*<(?:\w+:)?f\b[^>]*(?:(?<=/)>|>[^<]*</[\w:]+>)\s*"
+    rb"(?:<(?:\w+:)?v>([^<]*))?"
+)
+
+
+def open_source(path: Path, head: bytes, selection: Selection) -> Source:
+    """One worksheet. Formulas give the values that were saved with them."""
+    with zipfile.ZipFile(path) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+    require_memory(3 * unpacked, "unpacking this workbook", "save the matrix as .npy")
+
+    def whole() -> Picture:
+        with (
+            path.open("rb") as file,
+            warnings.catch_warnings(action="ignore", category=UserWarning),
+        ):
+            name, lines, names = chosen_sheet(transitional(file), selection)
+        if not lines:
+            raise ValueError("the sheet is empty")
+        if selection.sheet is None and names[1:]:
+            warn(f"using the sheet {name!r}; --sheet takes {', '.join(names)}")
+        return Picture.of(read_table(lines, ";", selection))
+
+    return Source((), np.dtype(float), whole)
+
+
+def transitional(file: IO[bytes]) -> IO[bytes]:
+    """The workbook under the namespaces that openpyxl knows."""
+    with zipfile.ZipFile(file) as archive:
+        if STRICT_ROOT not in archive.read("xl/workbook.xml"):
+            return file
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as converted:
+            for name in archive.namelist():
+                content = archive.read(name)
+                for strict, usual in STRICT.items():
+                    content = content.replace(STRICT_ROOT + strict, USUAL_ROOT + usual)
+                converted.writestr(name, content)
+    return copy
+
+
+def chosen_sheet(file: IO[bytes], selection: Selection) -> tuple[str, list[Line], list[str]]:
+    """The name and the lines of the first sheet that has several numbers, and all the names."""
+    sheets = load_workbook(file, read_only=True, data_only=True).worksheets
+    names = [sheet.title for sheet in sheets]
+    if selection.sheet not in (None, *names):
+        raise ValueError(f"no sheet {selection.sheet!r}; --sheet takes {', '.join(names)}")
+    found: list[tuple[int, str, list[Line]]] = []
+    for sheet in (sheet for sheet in sheets if selection.sheet in (None, sheet.title)):
+        require_saved_values(file, sheet)
+        lines, numbers = lines_of(sheet, selection.max_pixels), 0
+        for line in lines:
+            numbers += count_numbers(rows_of([line], ";")[0].types)
+            if numbers > 1:
+                return sheet.title, lines, names
+        if lines:
+            found.append((numbers, sheet.title, lines))
+    _, name, lines = max(found, key=lambda sheet: sheet[0], default=(0, "", []))
+    return name, lines, names
+
+
+def require_saved_values(file: IO[bytes], sheet: Any) -> None:
+    """A program that writes formulas without computing them leaves no value, or 0 for each."""
+    with zipfile.ZipFile(file) as archive:
+        xml = archive.read(sheet._worksheet_path)
+        is_uncomputed = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+    if b"</f>" not in xml and b":f>" not in xml:
+        return
+    formulas = FORMULA.findall(xml)
+    unsaved = [cell for cell, value in formulas if not value and b't="str"' not in cell]
+    if is_uncomputed and all(value == b"0" for _, value in formulas):
+        unsaved = [cell for cell, _ in formulas]
+    if unsaved:
+        place = re.search(rb'\br="(\w+)"', unsaved[0])
+        cell = f"cell {place[1].decode()}" if place else "a cell"
+        raise ValueError(
+            f"{cell} of the sheet {sheet.title!r} has a formula without a saved value; "
+            "open the workbook in a spreadsheet program, and save it"
+        )
+
+
+def lines_of(sheet: Any, max_pixels: int) -> list[Line]:
+    """The rows that hold anything, all equally long, with semicolons between the cells."""
+    sheet.reset_dimensions()  # what the file claims can be wrong either way
+    rows, width = [], 1
+    for number, row in enumerate(islice(sheet.iter_rows(values_only=True), MOST_ROWS), 1):
+        if used := max((i for i, cell in enumerate(row, 1) if cell is not None), default=0):
+            rows.append((number, used, ";".join(map(as_text, row[:used]))))
+            if len(rows) * (width := max(width, used)) > max_pixels or not len(rows) % 1024:
+                admit(len(rows), width, CELL_BYTES, max_pixels)
+    return [(number, line + ";" * (width - used)) for number, used, line in rows]
+
+
+def as_text(cell: object) -> str:
+    """A number as it is, and anything else in quotes."""
+    if cell is None or isinstance(cell, int | float):
+        return "" if cell is None else repr(cell + 0)
+    return '"' + " ".join(str(cell).replace('"', "'").split()) + '"'
