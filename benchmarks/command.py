@@ -17,6 +17,7 @@ from typing import NamedTuple
 from PIL import Image
 from timing import print_table
 
+HERE = Path(__file__).resolve().parent
 RSVD = [sys.executable, "-m", "rsvdcli"]
 QUICK = ["--rank", "100", "--method", "rsvd", "--no-plots"]
 LOAD = """import sys, numpy as np; from PIL import Image
@@ -59,6 +60,17 @@ def cost(command: list[str], repeats: int = 1) -> Cost:
 def entries(photo: Path) -> int:
     with Image.open(photo) as image:
         return image.width * image.height * len(image.getbands())
+
+
+def first(_: list[Path]) -> Rows:
+    yield "Command", "rsvd (s)", "Script (s)", "Ratio"
+    for line in ("compress cat.png --rank gd", "sweep nebula.jpg --step 120 --rank log"):
+        name, sample, *options = line.split()
+        picture = str(HERE.parent / "sample_images" / sample)
+        by_hand = [sys.executable, str(HERE / "by_hand.py"), name, picture]
+        turns = [(cost([*RSVD, name, picture, *options]), cost(by_hand)) for _ in range(5)]
+        ours, theirs = (min(costs).seconds for costs in zip(*turns, strict=True))
+        yield f"`{line}`", ours, theirs, theirs / ours
 
 
 def script(photos: list[Path]) -> Rows:
@@ -118,7 +130,7 @@ def sweeps(photos: list[Path]) -> Rows:
             )
 
 
-CASES = {case.__name__: case for case in (script, defaults, startup, growth, sweeps)}
+CASES = {case.__name__: case for case in (first, script, defaults, startup, growth, sweeps)}
 
 
 def main() -> None:

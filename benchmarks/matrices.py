@@ -1,7 +1,9 @@
-"""`rsvd` against the quicker of scikit-learn and SciPy at their defaults, on matrices of data.
+"""`rsvd` against SciPy's PROPACK on matrices of data and on pictures, all in float32.
 
-Usage: python benchmarks/matrices.py [SPARSE.npz ...]
-Three generated matrices join those given. The worst singular value is judged by ARPACK's.
+Usage: python benchmarks/matrices.py [SPARSE.npz | PICTURE ...] [--defaults]
+Three generated matrices join those given. PROPACK gets the loosest tolerance that keeps each value
+within 2%, and the worst value is judged by ARPACK's. With --defaults the peers are SciPy's `svds`
+and scikit-learn's `randomized_svd` as they come. Each ratio is the other's time over ours.
 """
 
 import argparse
@@ -11,6 +13,7 @@ from statistics import geometric_mean
 
 import numpy as np
 import scipy.sparse
+from PIL import Image
 from scipy.sparse.linalg import svds
 from sklearn.utils.extmath import randomized_svd
 from timing import print_table, side_by_side
@@ -39,29 +42,54 @@ def genotypes(rng, people=2000, sites=10_000):
     return (counts - counts.mean(axis=0)).astype(np.float32)
 
 
-def table(files):
-    yield ["Matrix", "k", "ms", "Worst value", "svds", "scikit-learn", "Its worst value"]
-    matrices = {file.stem: partial(scipy.sparse.load_npz, file) for file in files}
+def load(file):
+    if file.suffix == ".npz":
+        return scipy.sparse.load_npz(file)
+    pixels = np.asarray(Image.open(file).convert("RGB"))
+    return pixels.reshape(len(pixels), -1)
+
+
+def matrices(files):
+    for file in files:
+        yield file.stem, load(file).astype(np.float32)
     for make in (planted_groups, spikes_in_noise, genotypes):
-        matrices[make.__name__.replace("_", " ")] = partial(make, np.random.default_rng(0))
+        yield make.__name__.replace("_", " "), make(np.random.default_rng(0)).astype(np.float32)
+
+
+def propack(A, k):
+    return svds(A, k, solver="propack", tol=0.1, maxiter=20 * k + 50, rng=0)
+
+
+PROPACK = {"PROPACK": propack}
+DEFAULTS = {"svds": partial(svds, rng=0), "scikit-learn": partial(randomized_svd, random_state=0)}
+RANKS = (1, 5, 15, 50)
+
+
+def table(files, peers):
+    yield ["Matrix", "k", "ms", "Worst value", *(f"{name} (worst value)" for name in peers)]
     leads = []
-    for name, make in matrices.items():
-        A = make()
-        for k in (5, 50):
-            methods = ((rsvdcli.rsvd, "rng"), (svds, "rng"), (randomized_svd, "random_state"))
-            calls = [partial(method, A, k, **{seed: 0}) for method, seed in methods]
+    for name, A in matrices(files):
+        exact = np.sort(svds(A, RANKS[-1], tol=1e-3, rng=0, return_singular_vectors=False))[::-1]
+        for k in RANKS:
+            calls = [
+                partial(method, A, k) for method in (partial(rsvdcli.rsvd, rng=0), *peers.values())
+            ]
             own, *others = side_by_side(*calls)
-            ours, exact, theirs = (np.sort(call()[1]) for call in calls)
-            worst = [f"{np.abs(s / exact - 1).max():.2%}" for s in (ours, theirs)]
+            worst = [np.abs(np.sort(call()[1])[::-1] / exact[:k] - 1).max() for call in calls]
             leads.append(min(others) / own)
-            yield [name, k, 1000 * own, worst[0], *(taken / own for taken in others), worst[1]]
-    yield ["Geometric mean over the quicker", "", "", "", geometric_mean(leads), "", ""]
+            cells = (f"{t / own:.2f} ({off:.2%})" for t, off in zip(others, worst[1:], strict=True))
+            yield [name, k, 1000 * own, f"{worst[0]:.2%}", *cells]
+    blank = [""] * (len(peers) - 1)
+    yield ["Geometric mean over the quickest", "", "", "", geometric_mean(leads), *blank]
+    yield ["Least", "", "", "", min(leads), *blank]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", type=Path, nargs="*")
-    print_table(table(parser.parse_args().files))
+    parser.add_argument("--defaults", action="store_true")
+    options = parser.parse_args()
+    print_table(table(options.files, DEFAULTS if options.defaults else PROPACK))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,22 @@
-"""`python -m rsvdcli` is `rsvd`."""
+"""`rsvd` as a process of its own, and `python -m rsvdcli`."""
 
-from rsvdcli.cli.app import main
+import gc
+
+# Importing makes a million objects that all stay. At the usual 700, looking through them for
+# garbage takes a tenth of a short command's time, and as much again when Python ends.
+YOUNG_OBJECTS = 300_000
+
+
+def start() -> None:
+    """Run the program."""
+    gc.set_threshold(YOUNG_OBJECTS, 2, 2)
+    from rsvdcli.cli.app import main
+
+    try:
+        main()
+    finally:
+        gc.freeze()
+
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -8,16 +8,16 @@ gets threads depends on the stage and its size and never on the load, so a seed 
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar, copy_context
 from ctypes import CDLL
 from functools import cache
 from itertools import pairwise
-from threading import Lock, get_native_id
+from queue import SimpleQueue
+from threading import Lock, Thread
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
+from rsvdcli import blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -38,70 +38,67 @@ def core_count() -> int:
     return min(cores or 1, _cap.get())
 
 
-@cache
-def _blas_libraries(*loaded: bool) -> list[Any]:
-    """NumPy and SciPy each bring a BLAS. The search is slow, so it is made once for each."""
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+class _Turn:
+    """Work that a helper takes if it wakes in time, and that is otherwise taken back."""
+
+    def __init__(self, work: Callable[[], None]) -> None:
+        self._work, self._context = [work], copy_context()
+        self._taken, self._running = Lock(), Lock()
+        self._running.acquire()
+        self.error: BaseException | None = None
+
+    def run(self) -> None:
+        if self._taken.acquire(blocking=False):
+            try:
+                self._context.run(self._work.pop())
+            except BaseException as error:
+                self.error = error
+            self._running.release()
+
+    def finish(self) -> None:
+        if self._taken.acquire(blocking=False):
+            self._work.clear()  # it waits in the queue, and would keep its arrays alive
+        else:
+            self._running.acquire()
 
 
-class _Blas:
-    """BLAS's process-wide thread setting. The last user to leave puts back what the first found."""
-
-    def __init__(self) -> None:
-        self._lock = Lock()
-        self._wishes: list[int] = []
-        self._found: dict[str, int] = {}
-        self.allowed = 1
-        """The threads that the caller's own setting allows."""
-
-    @contextmanager
-    def at(self, threads: int) -> Iterator[None]:
-        self._change(self._wishes.append, threads)
-        try:
-            yield
-        finally:
-            self._change(self._wishes.remove, threads)
-
-    def _change(self, change: Callable[[int], None], threads: int) -> None:
-        with self._lock:
-            first = not self._wishes
-            change(threads)
-            libraries = _blas_libraries("numpy" in sys.modules, "scipy.linalg" in sys.modules)
-            for library in libraries:
-                if library.filepath not in self._found:
-                    self._found[library.filepath] = library.num_threads or 1
-            if first:
-                self.allowed = min(self._found.values(), default=sys.maxsize)
-            for library in libraries:
-                library.set_num_threads(max(self._wishes, default=self._found[library.filepath]))
-            if not self._wishes:
-                self._found.clear()
-
-
-_blas = _Blas()
-
-
-class _Pool(ThreadPoolExecutor):
-    """Threads that are kept between calls."""
+class _Pool:
+    """Helpers that are kept between calls. As daemons they outlast the main thread."""
 
     def __init__(self) -> None:
-        self._ids: list[int] = []
+        self._turns: SimpleQueue[_Turn] = SimpleQueue()
+        self._helpers: list[Thread] = []
         self._steered: tuple[int, ...] = ()
-        self._current_core = (
-            getattr(CDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
-        )
-        super().__init__(os.cpu_count(), "rsvd", lambda: self._ids.append(get_native_id()))
+        self._core = getattr(CDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
 
-    def keep_off_this_core(self) -> None:
+    def offer(self, work: Callable[[], None], count: int) -> list[_Turn]:
+        with suppress(RuntimeError):  # no more threads can be started; the caller does the work
+            while len(self._helpers) < count:
+                helper = Thread(target=self._serve, name="rsvd", daemon=True)
+                helper.start()
+                self._helpers.append(helper)
+        self._keep_off_this_core()
+        turns = [_Turn(work) for _ in range(min(count, len(self._helpers)))]
+        for turn in turns:
+            self._turns.put(turn)
+        return turns
+
+    def _serve(self) -> None:
+        while True:
+            self._turns.get().run()
+
+    def _keep_off_this_core(self) -> None:
         """Linux likes to wake a thread on its waker's core, where a short job gains nothing."""
-        if sys.platform == "linux" and self._current_core:
-            cores = os.sched_getaffinity(0)
-            cores = cores - {self._current_core()} or cores
-            if (wanted := (len(self._ids), *cores)) != self._steered:
-                self._steered = wanted
-                with suppress(OSError):
-                    for thread in self._ids:
-                        os.sched_setaffinity(thread, cores)
+        if sys.platform != "linux" or not self._core:
+            return
+        cores = os.sched_getaffinity(0)
+        cores = cores - {self._core()} or cores
+        wanted = (len(self._helpers), *cores)
+        if wanted != self._steered:
+            self._steered = wanted
+            with suppress(OSError):
+                for helper in self._helpers:
+                    os.sched_setaffinity(helper.native_id or 0, cores)
 
 
 _pool = cache(_Pool)
@@ -117,8 +114,8 @@ def own_threads(most: int | None = None) -> Iterator[None]:
         return
     cap = _cap.set(min(most or sys.maxsize, _cap.get()))
     try:
-        with _blas.at(1):
-            threads = _threads.set(min(core_count(), _blas.allowed))
+        with blas.setting.at(1) as allowed:
+            threads = _threads.set(min(core_count(), allowed))
             try:
                 yield
             finally:
@@ -129,15 +126,16 @@ def own_threads(most: int | None = None) -> Iterator[None]:
 
 def thread_count() -> int:
     """The threads that `thread_map` would use."""
-    if threads := _threads.get():
+    threads = _threads.get()
+    if threads:
         return threads
     with own_threads():
         return thread_count()
 
 
-def blas_threads(side: int = sys.maxsize) -> AbstractContextManager[None]:
+def blas_threads(side: int = sys.maxsize) -> AbstractContextManager[Any]:
     """Lend BLAS the threads, for one call on a matrix with this short side that we cannot split."""
-    return _blas.at(thread_count()) if side > THREADED_LAPACK_SIDE else nullcontext()
+    return blas.setting.at(thread_count()) if side > THREADED_LAPACK_SIDE else nullcontext()
 
 
 def shares(length: int, flops: float) -> list[slice]:
@@ -164,14 +162,13 @@ def thread_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
             list(waiting)  # after an error or Ctrl-C, no thread starts another item
 
     with own_threads():
-        others = range(min(thread_count(), len(items)) - 1)
-        _pool().keep_off_this_core()
-        helpers = [_pool().submit(copy_context().run, take_turns) for _ in others]
+        turns = _pool().offer(take_turns, min(thread_count(), len(items)) - 1)
         try:
             copy_context().run(take_turns)
         finally:
-            started = [helper for helper in helpers if not helper.cancel()]
-            wait(started)
-    for helper in started:
-        helper.result()
+            for turn in turns:
+                turn.finish()
+    for turn in turns:
+        if turn.error:
+            raise turn.error
     return results

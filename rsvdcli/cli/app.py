@@ -24,13 +24,23 @@ from rsvdcli.cli.sweep import sweep
 from rsvdcli.cli.terminal import interruptible, say
 from rsvdcli.cli.threshold import threshold
 
-app = typer.Typer(rich_markup_mode=None, context_settings={"help_option_names": ["--help", "-h"]})
 COMMANDS = compress, explore, sweep, spectrum, threshold, encode, decode, info, denoise, factor
-for command in COMMANDS:
-    app.command(cls=Command)(with_groups(command))
-for registered in experiment.registered_commands:
-    registered.cls = Command
-app.add_typer(experiment, name="experiment")
+
+
+def application(wanted: str | None = None) -> typer.Typer:
+    """With only the command of this name, if there is one: Typer is slow to build the others."""
+    made = typer.Typer(
+        rich_markup_mode=None, context_settings={"help_option_names": ["--help", "-h"]}
+    )
+    made.callback()(rsvd)
+    named = [command for command in COMMANDS if command.__name__ == wanted]
+    for command in named or COMMANDS:
+        made.command(cls=Command)(with_groups(command))
+    if not named:
+        for registered in experiment.registered_commands:
+            registered.cls = Command
+        made.add_typer(experiment, name="experiment")
+    return made
 
 
 def show_version(wanted: bool) -> None:
@@ -40,7 +50,6 @@ def show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def rsvd(
     version: Annotated[
         bool,
@@ -67,6 +76,7 @@ def main() -> None:
         with interruptible():
             # Typer expands wildcards on Windows only if it reads the arguments itself.
             arguments = None if sys.argv[1:] else ["--help"]
+            app = application(sys.argv[1] if sys.argv[1:] else None)
             status = app(arguments, prog_name="rsvd", standalone_mode=False)
         sys.stdout.flush()
     except typer.TyperException as error:

@@ -13,7 +13,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from rsvdcli.cli.options import Showing
-from rsvdcli.cli.terminal import display, progress, say, stages
+from rsvdcli.cli.terminal import clear_stage, display, progress, say, stages
 from rsvdcli.files.folders import files_in
 from rsvdcli.files.formats import IMAGE_SUFFIXES, is_zarr
 from rsvdcli.files.outputs import Outputs, make_folder
@@ -70,6 +70,8 @@ def run(
     with progress(f"{len(paths)} files", hidden=showing.quiet or len(paths) < 2) as advance:
         for index, (name, path) in enumerate(sources):
             outputs = Outputs(showing.output / places[index].parent, places[index].name, paths)
+            if shows_early(showing, len(paths)):
+                outputs.drawings = []
             try:
                 advance(index / len(paths))
                 with (
@@ -85,6 +87,12 @@ def run(
                     record, view = job(name, path, outputs)
                     if not (summary and len(paths) > 1):
                         save_tables(view, outputs, showing.tables)
+                    if outputs.drawings:
+                        clear_stage()
+                        display(view)
+                        view = Group()
+                        for drawing in outputs.drawings:
+                            drawing()
             except (OSError, ValueError, MemoryError) as error:
                 fail(name, error)
                 continue
@@ -117,6 +125,11 @@ def run(
         for view in views:
             display(view, stderr=showing.is_piped)
     raise typer.Exit(130 if interrupted else 1 if failures else 0)
+
+
+def shows_early(showing: Showing, inputs: int) -> bool:
+    """Whether someone waits at a terminal for the one table, which need not wait for its figure."""
+    return inputs == 1 and sys.stdout.isatty() and not (showing.json or showing.quiet)
 
 
 def expand(name: str, suffixes: Collection[str], showing: Showing) -> list[tuple[str, Path]]:

@@ -34,6 +34,12 @@ def say(kind: str, message: str) -> None:
     print(f"{kind}: {' '.join(message.splitlines())}", file=sys.stderr)
 
 
+def clear_stage() -> None:
+    """Take the line with the current stage off the terminal, until the next stage begins."""
+    for spinner in _spinners:
+        spinner.stop()
+
+
 @contextmanager
 def progress(label: str, *, hidden: bool) -> Iterator[Callable[[float], None]]:
     """A bar with the time left, on a terminal only. Yields a function of the share done."""
@@ -43,8 +49,7 @@ def progress(label: str, *, hidden: bool) -> Iterator[Callable[[float], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
-    for spinner in _spinners:
-        spinner.stop()
+    clear_stage()
     columns = (label, BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), "left")
     with Progress(
         *columns,

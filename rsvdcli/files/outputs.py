@@ -4,7 +4,7 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,6 +28,15 @@ class Outputs:
         self.folder, self.stem, self.replace = folder, stem, replace
         self.written: list[Path] = []
         self._inputs = inputs
+        self.drawings: list[Callable[[], None]] | None = None
+        """If it is a list, figures wait in it, so that the results can be shown first."""
+
+    def draw(self, drawing: Callable[[], None]) -> None:
+        """Make a figure, now or when its turn comes."""
+        if self.drawings is None:
+            drawing()
+        else:
+            self.drawings.append(drawing)
 
     def path(self, ending: str) -> Path:
         """Where the output with this ending goes."""

@@ -12,8 +12,8 @@ from rsvdcli.files.streams import Stream
 from rsvdcli.jobs.encode import store_factors
 from rsvdcli.jobs.methods import Methods, Timed, note_exact_route, reconstruct
 from rsvdcli.jobs.timing import settle, watching_the_load
+from rsvdcli.lowrank.auto.plan import Route
 from rsvdcli.lowrank.factors import Factors
-from rsvdcli.lowrank.gram import SMALL_SIDE, Reduced
 from rsvdcli.lowrank.quality import Quality
 from rsvdcli.notices import stage
 from rsvdcli.operators.arrays import Array
@@ -23,7 +23,6 @@ from rsvdcli.rank.growth import grow_to_target
 from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
 from rsvdcli.rank.storage import break_even_rank, storage_ratio, warn_past_break_even
-from rsvdcli.scale.bands import require_bands, stored_factors, write_in_bands
 from rsvdcli.scale.plan import Demand, choose_stream, rule_obstacles
 from rsvdcli.scale.solver import Solver
 
@@ -109,6 +108,8 @@ def compress(
             raise ValueError("PNG cannot hold a stack; name a .tiff or .npy file")
     demand = Demand(obstacles, 2 + len(methods.names), FIGURE_BYTES * figure)
     if stream := choose_stream(source, demand, solver.resources):
+        from rsvdcli.scale.bands import require_bands
+
         require_bands(
             stream, solver.first_rank(stream.matrix_shape), solver.resources, demand.extra
         )
@@ -128,14 +129,15 @@ def in_memory(
     to: Path | None,
 ) -> Compression:
     """Both methods can run."""
-    picture, outcomes = source.picture(), {}
-    rule = solver.rule
+    picture, rule = source.picture(), solver.rule
+    outcomes: dict[str, Outcome] = {}
     methods.warm_up((A := picture.matrix).shape)
     with watching_the_load():
         runs, spectrum, rank_seconds = timed_runs(picture, rule, solver.gamma, methods)
     for name, run in runs.items():
         stage(f"Measuring and writing the {name.upper()}")
-        made, quality = reconstruct(picture, run.factors)
+        if not outcomes or run.factors is not outcomes["tsvd"].run.factors:
+            made, quality = reconstruct(picture, run.factors)
         image = None if to else outputs.save_picture(made, f"-{name}")
         if to and name == methods.names[-1]:
             image = outputs.save_as(made, to)
@@ -155,6 +157,8 @@ def streamed(
     source: Source, stream: Stream, solver: Solver, outputs: Outputs, to: Path | None
 ) -> Compression:
     """The RSVD alone, written as a tiled TIFF."""
+    from rsvdcli.scale.bands import stored_factors, write_in_bands
+
     outputs.check(image := to or outputs.path("-rsvd.tif"))
     if image.suffix.lower() not in ("", ".tif", ".tiff"):
         raise ValueError("a streamed input is written as TIFF; give --to a name that ends in .tif")
@@ -179,28 +183,27 @@ def timed_runs(
 ) -> tuple[dict[str, Timed], Spectrum, float]:
     """Each method's run with its best time, the spectrum, and the time to choose the rank."""
     A, peak = picture.matrix, picture.peak
-    # The TSVD's first stage also gives the spectrum. It is the TSVD's own work, and timed as that.
-    shared = "tsvd" in methods.names and not methods.classic and min(A.shape) > SMALL_SIDE
-    stage("TSVD: reducing the matrix" if shared else "Choosing the rank")
-    start = perf_counter()
-    reduced = Reduced(A) if shared else None
-    first_stage = perf_counter() - start
-    spectrum, runs = Spectrum(A.shape, reduced or A, gamma, peak), {}
+    stage("TSVD: reducing the matrix" if "tsvd" in methods.names else "Choosing the rank")
+    reduced, first_stage = methods.first_stage(A)
+    spectrum, runs = Spectrum(A.shape, reduced, gamma, peak), {}
     start = perf_counter()
     if rule.needs == "target" and "tsvd" not in methods.names:
         run = grown(A, rule, peak, methods)
         note_exact_route(run, A.shape)
         return {"rsvd": run}, spectrum, perf_counter() - start - run.seconds
     rank, rank_seconds = rule.apply(spectrum), perf_counter() - start
-    timers = {}
-    for name in methods.names:
+    timers, same = {}, methods.are_the_same(A.shape, rank)
+    for name in ("tsvd",) if same else methods.names:
         stage(f"{name.upper()} at rank {rank}")
-        runs[name] = methods.run(name, reduced if reduced and name == "tsvd" else A, rank)
-        note_exact_route(runs[name], A.shape)
+        runs[name] = methods.run(name, reduced if name == "tsvd" else A, rank)
         first = runs[name].seconds + first_stage * (name == "tsvd")
         timers[name] = methods.timer(name, A, rank, first)
     settle(list(timers.values()))
     runs = {name: replace(run, seconds=timers[name].best) for name, run in runs.items()}
+    if same:
+        runs["rsvd"] = replace(runs["tsvd"], driver=f"auto ({Route.EXACT})", exact_route=True)
+    if "rsvd" in runs:
+        note_exact_route(runs["rsvd"], A.shape)
     return runs, spectrum, rank_seconds
 
 

@@ -12,9 +12,9 @@ from rsvdcli.lowrank.algorithms import Variant
 from rsvdcli.lowrank.auto.plan import Route, dense_route
 from rsvdcli.lowrank.exact import tsvd_with_driver
 from rsvdcli.lowrank.factors import Factors
-from rsvdcli.lowrank.gram import prepare_for
+from rsvdcli.lowrank.gram import SMALL_SIDE, Reduced, prepare_for
 from rsvdcli.lowrank.quality import Quality, measure, written_dtype
-from rsvdcli.lowrank.randomized import run_variant
+from rsvdcli.lowrank.randomized import run_with_route
 from rsvdcli.notices import note
 from rsvdcli.operators.base import MatrixLike
 from rsvdcli.rank.spectrum import Spectrum
@@ -43,24 +43,39 @@ class Methods:
     seed: int
     repeat: int | None = None
     """Timed runs of each; None repeats a quick one until its best time is steady."""
+    tridiagonal: bool = False
+    """Whether the TSVD takes its way for large matrices at every size."""
 
     def run(self, name: str, A: MatrixLike, rank: int) -> Timed:
         """Factor A by one method, from nothing but A."""
         A = A.astype(np.float64) if self.classic else A
-        route = None
-        if name == "rsvd" and self.variant.algorithm == "auto":
-            route = dense_route(A.shape, rank, self.variant.tolerance)
-        if route is Route.EXACT:
+        if name == "rsvd" and dense_route(A.shape, rank) is Route.EXACT:
             prepare_for(A.shape)
-        start = perf_counter()
+        route, start = None, perf_counter()
         if name == "tsvd":
-            factors, driver = tsvd_with_driver(A, rank, classic=self.classic)
+            factors, driver = tsvd_with_driver(self.reduced(A), rank, classic=self.classic)
         else:
-            factors, driver = run_variant(A, rank, self.variant, self.seed), str(self.variant)
+            factors, route = run_with_route(A, rank, self.variant, self.seed)
+            driver = str(self.variant)
         seconds = perf_counter() - start
         if route:  # a guess is only the start of a Krylov iteration
             driver += f" ({Route.KRYLOV if route is Route.GUESS else route})"
         return Timed(factors, driver, seconds, route is Route.EXACT)
+
+    def are_the_same(self, shape: tuple[int, ...], rank: int) -> bool:
+        """Whether both are to run, and `auto` would only repeat the work of the TSVD."""
+        is_both = self.names == ("tsvd", "rsvd") and self.variant == Variant() and not self.classic
+        return is_both and dense_route(shape, rank) is Route.EXACT
+
+    def reduced(self, A: MatrixLike) -> MatrixLike:
+        """After the TSVD's first stage, if it has one. That also gives the spectrum."""
+        has_stage = "tsvd" in self.names and not self.classic and min(A.shape) > SMALL_SIDE
+        return Reduced(A, self.tridiagonal) if has_stage and not isinstance(A, Reduced) else A
+
+    def first_stage(self, A: MatrixLike) -> tuple[MatrixLike, float]:
+        """`reduced`, and its time, which counts in the TSVD's."""
+        start = perf_counter()
+        return self.reduced(A), perf_counter() - start
 
     def timer(self, name: str, A: MatrixLike, rank: int, first: float) -> Timer:
         """The best of `repeat` times, of which `first` is one, or a timer for `settle`."""

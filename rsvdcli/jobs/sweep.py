@@ -8,11 +8,13 @@ from itertools import combinations
 import numpy as np
 
 from rsvdcli.files.picture import Picture
-from rsvdcli.jobs.methods import Methods, reconstruct, spectrum_of
+from rsvdcli.jobs.methods import Methods, reconstruct
 from rsvdcli.jobs.timing import Timer, settle, watching_the_load
+from rsvdcli.lowrank.gram import NUMPY_SIDE
 from rsvdcli.notices import warn
 from rsvdcli.operators.arrays import Array
 from rsvdcli.rank.rules import Rule
+from rsvdcli.rank.spectrum import Spectrum
 
 METHODS = ("tsvd", "rsvd")
 SUMMARIZED = (
@@ -111,6 +113,8 @@ def sweep(
     work = np.cumsum([float(min(shape)) ** 2 * max(shape) for shape in shapes])  # an SVD's flops
     steps: list[dict[str, float]] = []
     timers: list[dict[str, Timer]] = []
+    # One way for all sizes, so that the TSVD's curve has no step in it.
+    methods = replace(methods, tridiagonal=min(m, n) > NUMPY_SIDE)
     methods.warm_up((m, n))
     interrupted = False
     try:
@@ -166,14 +170,16 @@ def one_step(
 ) -> tuple[dict[str, float], dict[str, Timer], dict[str, Picture], dict[str, str]]:
     """The measurements, timers, reconstructions and drivers for one sub-image."""
     A = part.matrix
-    spectrum = spectrum_of(part, gamma)
+    reduced, first_stage = methods.first_stage(A)
+    spectrum = Spectrum(A.shape, reduced, gamma, part.peak)
     rank = rule.apply(spectrum)
     record: dict[str, float] = {"rows": A.shape[0], "columns": A.shape[1], "rank": rank}
     record |= {f"{name}_{what}": np.nan for what in ("seconds", "error") for name in METHODS}
     timers, pictures, drivers, exact = {}, {}, {}, False
     for name in methods.names:
-        run = methods.run(name, A, rank)
-        timers[name] = methods.timer(name, A, rank, run.seconds)
+        run = methods.run(name, reduced if name == "tsvd" else A, rank)
+        first = run.seconds + first_stage if name == "tsvd" else run.seconds
+        timers[name] = methods.timer(name, A, rank, first)
         pictures[name], quality = reconstruct(part, run.factors)
         drivers[name], record[f"{name}_error"] = run.driver, quality.relative_error
         exact |= run.exact_route

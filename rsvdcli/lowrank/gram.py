@@ -68,10 +68,11 @@ def byte_gram(tall: Array) -> Array:
 class Eigenproblem:
     """A Hermitian matrix, reduced once to tridiagonal form for both its values and its vectors."""
 
-    def __init__(self, G: Array) -> None:
-        """G may be overwritten."""
+    def __init__(self, G: Array, tridiagonal: bool = False) -> None:
+        """G may be overwritten. A small one is left to NumPy, unless `tridiagonal` is set."""
         self.size, self.trace, self._G = len(G), float(G.trace().real), G
-        if self.size > NUMPY_SIDE:
+        self._is_reduced = tridiagonal or self.size > NUMPY_SIDE
+        if self._is_reduced:
             from scipy.linalg import get_lapack_funcs
 
             reduce = get_lapack_funcs("hetrd" if G.dtype.kind == "c" else "sytrd", (G,))
@@ -83,7 +84,7 @@ class Eigenproblem:
     @cached_property
     def values(self) -> Array:
         """All eigenvalues, largest first."""
-        if self.size <= NUMPY_SIDE:
+        if not self._is_reduced:
             return np.linalg.eigvalsh(self._G)[::-1]
         from scipy.linalg import eigvalsh_tridiagonal
 
@@ -91,7 +92,7 @@ class Eigenproblem:
 
     def leading(self, count: int) -> tuple[Array, Array]:
         """The `count` largest eigenvalues and their vectors."""
-        if self.size <= NUMPY_SIDE:
+        if not self._is_reduced:
             values, vectors = descending_eigh(self._G)
             return values[:count], np.ascontiguousarray(vectors[:, :count])
         with blas_threads(self.size):
@@ -133,9 +134,9 @@ class Reduced(Dense):
     """A matrix with its Gram matrix's reduction, so its spectrum and its TSVD share one."""
 
     @own_threads()
-    def __init__(self, array: Array) -> None:
+    def __init__(self, array: Array, tridiagonal: bool = False) -> None:
         super().__init__(array)
-        self.problem = Eigenproblem(short_side_gram(self, copies=2))
+        self.problem = Eigenproblem(short_side_gram(self, copies=2), tridiagonal)
 
 
 def gram_problem(A: Dense) -> Eigenproblem:

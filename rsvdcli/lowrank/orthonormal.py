@@ -22,6 +22,7 @@ GRAM_RESOLUTION = 1e-10
 HARMLESS_CANCELLATION = 50
 CURABLE_CANCELLATION = 1e5
 ROUGH_CANCELLATION = 1e7  # up to this, one step in float32 leaves independent columns
+TRIANGLE_BAND = 192
 
 
 def gram(Y: Array, *, roughly: bool = False) -> Array:
@@ -60,6 +61,21 @@ def triangular_inverse(R: Array) -> Array:
     return inverse
 
 
+def times_triangle(Y: Array, R: Array) -> Array:
+    """Y R for an upper triangular R. In bands of a wide one, nearly half the work is left out."""
+    R, n = R.astype(Y.dtype), len(R)
+    if n < 2 * TRIANGLE_BAND:
+        return product(Y, R)
+    out, bands = np.empty(Y.shape, Y.dtype), row_slices((n,), TRIANGLE_BAND)
+
+    def share(rows: slice) -> None:
+        for band in bands:
+            np.matmul(Y[rows, : band.stop], R[: band.stop, band], out=out[rows, band])
+
+    thread_map(share, shares(len(Y), product_flops(Y.size, n // 2)))
+    return out
+
+
 def orthonormalize(Y: Array, *, roughly: bool = False) -> Array:
     """The Q of Y = QR, orthonormal even where Y is rank-deficient.
 
@@ -77,7 +93,7 @@ def qr_diagonal(Y: Array, G: Array | None = None, *, roughly: bool = False) -> t
         lengths, inverse, loss = step
         if not loss < (ROUGH_CANCELLATION if roughly else CURABLE_CANCELLATION):
             break
-        Y, G, diagonal = product(Y, inverse.astype(Y.dtype)), None, diagonal * lengths
+        Y, G, diagonal = times_triangle(Y, inverse), None, diagonal * lengths
         if roughly or loss < HARMLESS_CANCELLATION:
             return Y, diagonal
     with blas_threads(Y.shape[1]):
@@ -92,7 +108,7 @@ def graded_qr(Y: Array, *, roughly: bool = False) -> tuple[Array, Array]:
         CURABLE_CANCELLATION if roughly else HARMLESS_CANCELLATION
     ):
         return qr_diagonal(Y, roughly=roughly)
-    return product(Y, step[1].astype(Y.dtype)), step[0]
+    return times_triangle(Y, step[1]), step[0]
 
 
 def cholesky_step(G: Array) -> tuple[Array, Array, float] | None:

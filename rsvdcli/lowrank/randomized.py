@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -43,21 +44,28 @@ def rsvd(
     return run_variant(A, rank, Variant(algorithm, oversample, power_iters, sketch, tolerance), rng)
 
 
-@own_threads()
 def run_variant(A: MatrixLike, rank: int, variant: Variant, rng: Seed) -> Factors:
     """`rsvd` with its settings in one object."""
-    A = as_operator(A, check=variant.algorithm != "auto")  # which checks in its first pass
+    return run_with_route(A, rank, variant, rng)[0]
+
+
+@own_threads()
+def run_with_route(
+    A: MatrixLike, rank: int, variant: Variant, rng: Seed
+) -> tuple[Factors, str | None]:
+    """The same, and the route that `auto` took."""
+    is_auto = variant.algorithm == "auto"
+    A = as_operator(A, check=not is_auto)  # which checks in its first pass
     for name in variant.ignored:
         warn(f"the {variant.algorithm} algorithm has no {name}; it is ignored")
     function = function_of(variant.algorithm)
-    factors = function(
-        A, checked_rank(rank, A.shape), np.random.default_rng(rng), **variant.settings
-    )
-    return rescaled(factors, A.scale).with_fixed_signs()
+    found = function(A, checked_rank(rank, A.shape), np.random.default_rng(rng), **variant.settings)
+    factors, route = found if is_auto else (found, None)
+    return rescaled(factors, A.scale).with_fixed_signs(), route
 
 
 @cache
-def function_of(algorithm: str) -> Callable[..., Factors]:
+def function_of(algorithm: str) -> Callable[..., Any]:
     """The function that the table names, imported on first use."""
     return resolve_name(f"rsvdcli.lowrank.{ALGORITHMS[algorithm].function}")
 

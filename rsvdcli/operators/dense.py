@@ -13,7 +13,7 @@ from rsvdcli.operators.arrays import STRIP_ENTRIES, Array, adjoint, row_slices, 
 from rsvdcli.operators.base import Operator
 from rsvdcli.operators.checks import checked_shape, is_safe, largest_entry
 from rsvdcli.operators.precision import DType, double, single, unit_scale, working_dtype
-from rsvdcli.operators.products import READING
+from rsvdcli.operators.products import READING, adjoint_times, times
 from rsvdcli.parallel import shares, thread_count, thread_map
 
 
@@ -73,16 +73,20 @@ class Dense(Operator):
 
         return reduce(iadd, thread_map(share, shares(self.shape[0], self.flops(vectors))))
 
+    def flops(self, vectors: int) -> float:
+        # One vector needs no packed copy of the matrix, which is half of what a few cost.
+        return super().flops(vectors) / (2 if vectors == 1 else 1)
+
     def __matmul__(self, X: Array) -> Array:
         Y = np.empty((self.shape[0], X.shape[1]), np.result_type(X, self.dtype))
-        self._summed(lambda rows, A: len(np.matmul(A, X, out=Y[rows])), Y.dtype, X.shape[1])
+        self._summed(lambda rows, A: len(times(A, X, Y[rows])), Y.dtype, X.shape[1])
         return Y
 
     def adjoint_times(self, Y: Array) -> Array:
         if self.shape[1] > self.shape[0]:  # shares of the columns leave no terms to add
             return (self.T @ Y.conj()).conj()
         dtype = np.result_type(Y, self.dtype)
-        return adjoint(self._summed(lambda rows, A: adjoint(Y[rows]) @ A, dtype, Y.shape[1]))
+        return self._summed(lambda rows, A: adjoint_times(A, Y[rows]), dtype, Y.shape[1])
 
     def there_and_back(self, X: Array) -> tuple[Array, Array]:
         if self.shape[0] < 4 * X.shape[1] * thread_count():  # the terms would outweigh the rows
@@ -100,11 +104,13 @@ class Dense(Operator):
         )
         left = AX if Y is None else Y
 
-        def term(rows: slice, A: Array) -> Array:
-            np.matmul(A, X, out=AX[rows])
-            return adjoint(left[rows]) @ A
+        vectors = X.shape[1] + left.shape[1] + READING if X.shape[1] > 1 else 1
 
-        return AX, adjoint(self._summed(term, AX.dtype, X.shape[1] + left.shape[1] + READING))
+        def term(rows: slice, A: Array) -> Array:
+            times(A, X, AX[rows])
+            return adjoint_times(A, left[rows])
+
+        return AX, self._summed(term, AX.dtype, vectors)
 
     def squared_distance(self, L: Array, R: Array) -> float:
         """‖scale·A − L R‖²_F, entry by entry, so that a small error keeps its digits."""

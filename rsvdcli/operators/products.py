@@ -15,6 +15,34 @@ from rsvdcli.parallel import FLOPS_PER_THREAD, shares, thread_count, thread_map
 TILE = 512
 # Reading an entry takes about as long as multiplying it by this many vectors.
 READING = 12
+# With AVX-512, OpenBLAS skips the packed copies for a product of up to this many terms. Slabs of
+# that size are 30% quicker for a few vectors, if they have some rows; elsewhere they do no harm.
+UNPACKED_TERMS, FEW_COLUMNS, LEAST_SLAB = 1_000_000, 24, 12
+
+
+def times(A: Array, X: Array, out: Array) -> Array:
+    """A X for a strip of a matrix, on this thread."""
+    height = UNPACKED_TERMS // X.size // 6 * 6 if X.size else 0
+    if not (1 < X.shape[1] <= FEW_COLUMNS and LEAST_SLAB <= height < len(A) and is_by_rows(A)):
+        return np.matmul(A, X, out=out)
+    X, whole = np.ascontiguousarray(X), len(A) // height * height
+    np.matmul(
+        A[:whole].reshape(-1, height, len(X)), X, out=out[:whole].reshape(-1, height, X.shape[1])
+    )
+    np.matmul(A[whole:], X, out=out[whole:])
+    return out
+
+
+def adjoint_times(A: Array, Y: Array) -> Array:
+    """Aᴴ Y for a strip, in the arrangement that BLAS is quicker at for the strip's layout."""
+    if is_by_rows(A) or A.dtype.kind == "c":
+        return adjoint(adjoint(Y) @ A)
+    return times(A.T, Y, np.empty((A.shape[1], Y.shape[1]), np.result_type(A, Y)))
+
+
+def is_by_rows(A: Array) -> bool:
+    """Whether the entries of a row lie side by side."""
+    return A.strides[1] == A.itemsize
 
 
 def product_flops(entries: int, vectors: int) -> float:

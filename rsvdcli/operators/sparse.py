@@ -10,7 +10,7 @@ import numpy as np
 
 from rsvdcli.operators.arrays import Array, sum_of_squares
 from rsvdcli.operators.base import Operator
-from rsvdcli.operators.checks import NotFinite, checked_shape
+from rsvdcli.operators.checks import NotFinite, checked_shape, is_safe
 from rsvdcli.operators.precision import DType, single, unit_scale, working_dtype
 from rsvdcli.operators.products import product_flops
 from rsvdcli.parallel import blas_threads, shares, thread_map
@@ -20,7 +20,7 @@ SPARSE_SLOWNESS = 12
 
 
 class Sparse(Operator):
-    """A CSR matrix with finite entries, as one band of rows for each thread. It stays sparse."""
+    """A CSR or CSC matrix with finite entries, which stays sparse. Each thread takes a band."""
 
     def __init__(self, A: Any, dtype: DType, scale: float) -> None:
         self.shape, self.dtype, self.scale, self._A = checked_shape(A.shape), dtype, scale, A
@@ -29,8 +29,12 @@ class Sparse(Operator):
     def _bands(self) -> list[tuple[slice, Any, Any]]:
         """The rows of each band, the band, and its transpose."""
         A, bands = self._A, []
-        entries = (A.data * np.float64(self.scale)).astype(self.dtype, copy=False)
         starts = [part.start for part in shares(A.nnz, self.flops(8))[1:]]
+        if not starts and self.scale == 1 and A.dtype == self.dtype:
+            return [(slice(None), A, A.T)]
+        A = A.tocsr()
+        entries = A.data if self.scale == 1 else A.data * np.float64(self.scale)
+        entries = entries.astype(self.dtype, copy=False)
         for top, end in pairwise([0, *np.searchsorted(A.indptr, starts), self.shape[0]]):
             held = slice(A.indptr[top], A.indptr[end])
             rows = (entries[held], A.indices[held], A.indptr[top : end + 1] - held.start)
@@ -70,17 +74,18 @@ def stack(parts: list[Array]) -> Array:
 def from_sparse(A: Any) -> Operator:
     """A SciPy sparse matrix of any format, checked, with its bands across the long side."""
     (m, n), dtype = checked_shape(A.shape), working_dtype(np.dtype(A.dtype))
-    tall = (A if m >= n else A.T).tocsr().astype(dtype, copy=False)
-    if not tall.has_canonical_format:
-        tall = tall.copy()
-        tall.sum_duplicates()
-    if not math.isfinite(largest := float(np.abs(tall.data).max(initial=0))):
-        entries = (tall if m >= n else tall.T).tocsr().tocoo()
+    A = (A if A.format == "csc" else A.tocsr()).astype(dtype, copy=False)
+    if not A.has_canonical_format:
+        A = A.copy()
+        A.sum_duplicates()
+    largest = float(np.abs(A.data).max(initial=0))
+    if not math.isfinite(largest):
+        entries = A.tocsr().tocoo()
         at = np.isfinite(np.abs(entries.data)).argmin()
         raise NotFinite(entries.data[at], entries.row[at], entries.col[at])
-    if m >= n:
-        return Sparse(tall, dtype, unit_scale(largest))
-    return Sparse(tall.conj(copy=False), dtype, unit_scale(largest)).H
+    is_moderate = is_safe(largest * largest) and is_safe(largest * largest * A.nnz)
+    scale = 1.0 if is_moderate else unit_scale(largest)
+    return Sparse(A, dtype, scale) if m >= n else Sparse(A.T.conj(copy=False), dtype, scale).H
 
 
 class Linear(Operator):

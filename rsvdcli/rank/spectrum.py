@@ -35,7 +35,9 @@ class Spectrum:
     ) -> None:
         if gamma is not None and not 0 < gamma < math.inf:
             raise ValueError(f"gamma must be a positive number, not {gamma}")
-        self.shape, self.gamma, self._A, self._peak = shape, gamma, A, peak
+        self.shape: tuple[int, int] = shape
+        self.gamma: float | None = gamma
+        self._A, self._peak = A, peak
 
     @cached_property
     def values(self) -> Array:

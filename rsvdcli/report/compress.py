@@ -1,5 +1,6 @@
 """The files, table and record of `compress`."""
 
+from functools import partial
 from typing import Any
 
 from rich.console import Group
@@ -30,7 +31,8 @@ def report(
         for method, o in c.outcomes.items()
     }
     if plot_format:
-        (stack_figure if c.original.frames else compress_figure).draw(name, c, outputs, plot_format)
+        draw = stack_figure.draw if c.original.frames else compress_figure.draw
+        outputs.draw(partial(draw, name, c, outputs, plot_format))
     stored, size_lines = report_stored(c.stored, c.input_bytes, outputs)
     keys = ("rank", "rank_seconds", "storage_ratio", "break_even_rank", "speed_up")
     record = {

@@ -1,31 +1,45 @@
 """The figure of `compress`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.files.picture import Picture
-from rsvdcli.files.previews import span_of, upright
+from rsvdcli.files.previews import Span, span_of, stretched, upright
 from rsvdcli.jobs.compress import Compression
 from rsvdcli.jobs.errormaps import ErrorMaps, Window, map_errors
 from rsvdcli.report.figures import (
     METHOD_STYLES,
-    aspect,
-    draw_picture,
     draw_spectrum,
     drivers_line,
     figure,
     file_name,
     in_units,
+    levels_of,
     mark_rank,
     method_name,
     panel_height,
+    ratio_of,
+    wrapped,
+)
+from rsvdcli.report.layout import (
+    GAP,
+    LINE,
+    Box,
+    below_title,
+    panel_in,
+    plot_in,
+    text_above,
+    title_height,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-PANEL_INCHES = 3.3
-SPECTRUM_INCHES = 2.3
+PANEL_INCHES, SPECTRUM_INCHES = 3.45, 2.5
+CAPTION, COLOUR_BAR = LINE + GAP, 0.75  # the height above a row, and the width beside the maps
 
 
 def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
@@ -41,29 +55,44 @@ def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
         for method, o in c.outcomes.items()
     }
     crops = {key: picture.band(*window) for key, picture in pictures.items()} if window else {}
-    heights = [panel_height(row["original"], PANEL_INCHES) for row in (pictures, crops) if row]
+    rows = [row for row in (pictures, crops) if row]
+    heights = [panel_height(row["original"], PANEL_INCHES) for row in rows]
     heights.append(max(heights[0], SPECTRUM_INCHES))
     drivers = drivers_line({method: o.run.driver for method, o in c.outcomes.items()})
-    title = f"{file_name(name)} at rank {c.rank}\n{drivers}"
-    size = (PANEL_INCHES * len(pictures) + 0.8, sum(heights) + 0.35 * len(heights) + 0.8)
+    width = (PANEL_INCHES + GAP) * len(pictures) + GAP
+    title = wrapped(f"{file_name(name)} at rank {c.rank}\n{drivers}", width)
+    height = title_height(title) + sum(heights) + (CAPTION + GAP) * len(heights)
+    size = width, height + (0 if whole else LINE)
     with figure(outputs, f"-compare.{plot_format}", title, size) as drawing:
-        ratios = [height + 0.3 for height in heights]
-        rows = drawing.subfigures(len(ratios), squeeze=False, height_ratios=ratios)[:, 0]
-        for axes, key in zip(rows[0].subplots(1, len(pictures)), pictures, strict=True):
-            draw_picture(axes, pictures[key], captions[key], span)
-            if window and key == "original":
-                outline(axes, window, c.original)
+        free, boxes = below_title(drawing), []
+        for row_height in heights:
+            boxes.append(free.inset(top=CAPTION)._replace(height=row_height))
+            free = free.inset(top=CAPTION + row_height + GAP)
+        first = draw_row(drawing, boxes[0], pictures, captions, span)
         if window:
-            place = place_of(window)
-            rows[1].suptitle(f"The largest error, at full resolution: {place}", fontsize=10)
-            for axes, key in zip(rows[1].subplots(1, len(crops)), crops, strict=True):
-                draw_picture(axes, crops[key], "", span)
-        first, *others = rows[-1].subplots(1, len(pictures))
-        draw_spectra(first, c, labels)
-        draw_maps(others, errors, labels, c.original)
+            outline(drawing, window, original, first.shares(drawing))
+            text_above(
+                drawing, boxes[1], f"The largest error, at full resolution: {place_of(window)}"
+            )
+            draw_row(drawing, boxes[1], crops, {}, span)
+        draw_spectra(
+            plot_in(drawing, boxes[-1].columns(len(pictures))[0].inset(top=-LINE)), c, labels
+        )
+        draw_maps(drawing, boxes[-1].inset(left=PANEL_INCHES + GAP), errors, labels, original)
         if not whole:
             remark = "Streamed input: the error map compares reduced previews, and understates it"
-            rows[-1].supxlabel(remark, fontsize=9)
+            text_above(drawing, free.inset(top=LINE), remark, fontsize=9)
+
+
+def draw_row(
+    drawing: "Figure", row: Box, pictures: dict[str, Picture], captions: dict[str, str], span: Span
+) -> Box:
+    """Pictures of one size, side by side. Returns the place of the first."""
+    ratio = ratio_of(next(iter(pictures.values())).pixels.shape)
+    boxes = [box.fitted(ratio) for box in row.columns(len(pictures))]
+    for box, (key, picture) in zip(boxes, pictures.items(), strict=True):
+        panel_in(drawing, box, levels_of(picture, span), captions.get(key, ""))
+    return boxes[0]
 
 
 def place_of(window: Window) -> str:
@@ -72,13 +101,19 @@ def place_of(window: Window) -> str:
     return "rows {}–{}, columns {}–{}".format(*ends)
 
 
-def outline(axes: "Axes", window: Window, picture: Picture) -> None:
-    """A frame around the window, in shares of the panel, since that may show a reduced copy."""
+def outline(
+    owner: "Figure | Axes", window: Window, picture: Picture, box: tuple[float, ...] = (0, 0, 1, 1)
+) -> None:
+    """A frame around the window of a picture that fills a box, in shares of the owner."""
+    from matplotlib.patches import Rectangle
+
     (rows, columns), (height, width) = window, picture.pixels.shape[:2]
-    x = [side / width for side in (columns.start, columns.stop, columns.stop, columns.start)]
-    y = [1 - side / height for side in (rows.start, rows.start, rows.stop, rows.stop)]
+    across, up = box[2] / width, box[3] / height
+    corner = box[0] + across * columns.start, box[1] + up * (height - rows.stop)
+    sides = across * (columns.stop - columns.start), up * (rows.stop - rows.start)
+    style: dict[str, Any] = {"fill": False, "transform": getattr(owner, "transAxes", None)}
     for colour, thickness in (("black", 2.2), ("white", 1)):
-        axes.fill(x, y, fill=False, color=colour, linewidth=thickness, transform=axes.transAxes)
+        owner.add_artist(Rectangle(corner, *sides, color=colour, linewidth=thickness, **style))
 
 
 def draw_spectra(axes: "Axes", c: Compression, labels: dict[str, str]) -> None:
@@ -91,16 +126,23 @@ def draw_spectra(axes: "Axes", c: Compression, labels: dict[str, str]) -> None:
         draw_spectrum(
             axes, c.spectrum, ylabel, log=True, label="All values", linewidth=1, zorder=1.9
         )
-    mark_rank(axes, c.rank, c.rule)
+    mark_rank(axes, c.rank, c.rule, "lower left")
 
 
 def draw_maps(
-    panels: "list[Axes]", errors: ErrorMaps, labels: dict[str, str], original: Picture
+    drawing: "Figure", row: Box, errors: ErrorMaps, labels: dict[str, str], original: Picture
 ) -> None:
     """The error maps, on one colour scale."""
-    for axes, (method, values) in zip(panels, errors.maps.items(), strict=True):
-        image = axes.imshow(values, cmap="magma", vmin=0, vmax=errors.top, aspect=aspect(original))
-        axes.set_title(f"Error of the {labels[method]}")
-        axes.set_axis_off()
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    scale = ScalarMappable(Normalize(0, errors.top), "magma")
+    colours = scale.cmap(np.arange(256), bytes=True)[:, :3]
+    boxes = row.inset(right=COLOUR_BAR).columns(len(errors.maps))
+    for box, (method, values) in zip(boxes, errors.maps.items(), strict=True):
+        box = box.fitted(ratio_of(original.pixels.shape))
+        levels = colours.take(stretched(values, 0, errors.top), axis=0)
+        panel_in(drawing, box, levels, f"Error of the {labels[method]}")
+    bar = Box(box.left + box.width + GAP, box.top, 0.12, max(box.height, 1.9))
     label = in_units("Absolute error", original.kind.has_white)
-    axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.04, 1)), label=label, extend="max")
+    drawing.colorbar(scale, drawing.add_axes(bar.shares(drawing)), label=label, extend="max")

@@ -1,5 +1,6 @@
 """The figure, table and record of `denoise`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +32,7 @@ def report(
 ) -> tuple[dict[str, Any], Group]:
     """Write the figure."""
     if plot_format:
-        draw(name, d, outputs, plot_format)
+        outputs.draw(partial(draw, name, d, outputs, plot_format))
     count, height, width = d.picture.by_frame(d.picture.pixels).shape[:3]
     keys = ("gamma", "gamma_is_estimate", "removed_rms", "removed_correlation")
     record = {"output": str(output), **{key: getattr(d, key) for key in keys}}
@@ -67,7 +68,7 @@ def draw(name: str, d: Denoising, outputs: Outputs, plot_format: str) -> None:
     origin = "estimated" if d.gamma_is_estimate else "given"
     title = f"{file_name(name)}{which}: noise level {d.gamma:.4g} ({origin})"
     size = (3 * PANEL_INCHES + 1, sum(heights) + 0.4)
-    with figure(outputs, f"-denoise.{plot_format}", title, size) as drawing:
+    with figure(outputs, f"-denoise.{plot_format}", title, size, engine=True) as drawing:
         parts = drawing.subfigures(len(rows), squeeze=False, height_ratios=heights)[:, 0]
         for part, (first, second) in zip(parts, rows, strict=True):
             left, middle, right = part.subplots(1, 3)

@@ -29,7 +29,9 @@ def report(
     rows, ending = study.rows, "" if outputs.stem == name else f"-{name}"
     save_csv({key: [row[key] for row in rows] for key in rows[0]}, outputs, f"{ending}.csv")
     if plot_format:
-        with figure(outputs, f"{ending}.{plot_format}", title, (11, 4.4)) as drawing:
+        with figure(
+            outputs, f"{ending}.{plot_format}", title, (11, 4.4), engine=True, formulas=True
+        ) as drawing:
             FIGURES[name](drawing, study)
     shown = [row for row in rows if row.get("j", 5) % 5 == 0 or row["j"] == 1 or not row["holds"]]
     keys = [key for key in rows[0] if key not in NO_COLUMN]

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.files.picture import Picture
-from rsvdcli.files.previews import preview, reduced
+from rsvdcli.files.previews import Span, preview, reduced
 from rsvdcli.kinds import Kind
 from rsvdcli.notices import stage
+from rsvdcli.report.layout import GAP, LINE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,6 +37,7 @@ EXACT_STYLE: dict[str, Any] = {
     "label": "RSVD (exact route)",
 }
 STYLE: Any = {
+    "axes.formatter.limits": (-3, 5),  # so that no tick label outgrows a fixed margin
     "axes.grid": True,
     "axes.spines.right": False,
     "axes.spines.top": False,
@@ -48,7 +50,9 @@ STYLE: Any = {
     "svg.hashsalt": "rsvd",  # with UNDATED, the same run gives the same bytes
 }
 UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-DRAWN_PIXELS = 1000
+DRAWN_PIXELS, DOTS_PER_INCH = 1000, 200
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 LETTERS_PER_INCH = 11  # of a title
 FEW_VALUES = 30  # each of so few gets a marker, on a linear axis
 LONGEST_PANEL = 4  # times its shorter side; a longer matrix is stretched to fill its panel
@@ -81,46 +85,69 @@ def method_name(method: str, exact_route: bool) -> str:
 
 @contextmanager
 def figure(
-    outputs: Outputs, ending: str, title: str, size: tuple[float, float] = (6.4, 4)
+    outputs: Outputs,
+    ending: str,
+    title: str,
+    size: tuple[float, float],
+    *,
+    engine: bool = False,
+    formulas: bool = False,
 ) -> Iterator["Figure"]:
-    """A figure that is saved on leaving, in the format that `ending` names."""
+    """A figure that is saved on leaving, in the format that `ending` names.
+
+    Its parts are placed by `layout`, or with `engine` by Matplotlib's constrained layout.
+    Only with `formulas` is text between dollar signs parsed: the parser is slow to build.
+    """
     stage("Drawing")
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    with rc_context(STYLE):
-        drawing = Figure(figsize=size, layout="constrained")
-        lines = title.encode(errors="replace").decode().splitlines()
-        wrapped = (textwrap.fill(line, int(LETTERS_PER_INCH * size[0])) for line in lines)
-        drawing.suptitle("\n".join(wrapped), parse_math=False, fontsize=11)
+    from rsvdcli.report.canvas import Canvas
+
+    with rc_context(STYLE | {"text.parse_math": formulas}):
+        drawing = Figure(figsize=size, dpi=DOTS_PER_INCH, layout="constrained" if engine else None)
+        Canvas(drawing)
+        place: dict[str, Any] = {} if engine else {"y": 1 - GAP / size[1]}
+        drawing.suptitle(wrapped(title, size[0]), parse_math=False, fontsize=11, **place)
         yield drawing
         kind = ending.rpartition(".")[2]
         with outputs.open(outputs.path(ending)) as file:
-            drawing.savefig(file, format=kind, dpi=200, metadata=UNDATED[kind])
+            drawing.savefig(file, format=kind, dpi=DOTS_PER_INCH, metadata=UNDATED[kind])
 
 
-def aspect(picture: Picture) -> Literal["equal", "auto"]:
-    """Square pixels, unless they would leave only a sliver to see."""
-    short, long = sorted(picture.pixels.shape[:2])
-    return "equal" if long <= LONGEST_PANEL * short else "auto"
+def wrapped(title: str, inches: float) -> str:
+    """In lines that fit a figure of this width."""
+    lines = title.encode(errors="replace").decode().splitlines()
+    return "\n".join(textwrap.fill(line, int(LETTERS_PER_INCH * inches)) for line in lines)
+
+
+def ratio_of(shape: tuple[int, ...]) -> float:
+    """A panel's height over its width. Pixels are square, unless only a sliver would be left."""
+    return min(max(shape[0] / shape[1], 1 / LONGEST_PANEL), LONGEST_PANEL)
 
 
 def panel_height(picture: Picture, width: float) -> float:
     """The height that a panel of this width needs for the picture."""
-    rows, columns = picture.pixels.shape[:2]
-    return width * min(max(rows / columns, 1 / LONGEST_PANEL), 1.2)
+    return width * min(ratio_of(picture.pixels.shape), 1.2)
 
 
-def draw_picture(
-    axes: "Axes", picture: Picture, title: str, span: tuple[float, float] | None = None
-) -> None:
-    """A picture without axes, from a reduced copy. `span` gives black and white."""
+def levels_of(picture: Picture, span: Span | None = None) -> NDArray[np.uint8]:
+    """What a panel shows of a picture: a reduced copy. `span` gives black and white."""
     shown = preview(reduced(picture, DRAWN_PIXELS), span)
-    levels = shown.pixels
-    if shown.dress.alpha is not None:
-        levels = np.dstack([levels] * (3 if levels.ndim == 2 else 1) + [shown.dress.alpha])
-    axes.imshow(levels, cmap="gray", vmin=0, vmax=255, aspect=aspect(picture))
-    axes.set_title(title.encode(errors="replace").decode(), parse_math=False)
+    if shown.dress.alpha is None:
+        return shown.pixels
+    return np.dstack([shown.pixels, shown.dress.alpha])
+
+
+def draw_picture(axes: "Axes", picture: Picture, title: str, span: Span | None = None) -> None:
+    """A picture in axes that are not shown."""
+    from rsvdcli.report.canvas import Panel
+
+    panel = Panel(levels_of(picture, span), (0, 0, 1, 1))
+    panel.set_transform(axes.transAxes)
+    axes.add_artist(panel)
+    axes.set_box_aspect(ratio_of(picture.pixels.shape))
+    axes.set_title(title.encode(errors="replace").decode())
     axes.set_axis_off()
 
 
@@ -144,7 +171,8 @@ def draw_signed(
     """Values of either sign, on a scale from −`limit` to `limit`. A label asks for a colour bar."""
     shown = reduced(Picture(values, Kind.MEASUREMENT), DRAWN_PIXELS)
     limit = limit or float(np.percentile(np.abs(np.nan_to_num(shown.pixels)), 99.5)) or 1
-    image = axes.imshow(shown.pixels, colours, vmin=-limit, vmax=limit, aspect=aspect(shown))
+    image = axes.imshow(shown.pixels, colours, vmin=-limit, vmax=limit, aspect="auto")
+    axes.set_box_aspect(ratio_of(values.shape))
     axes.set_title(title)
     axes.set_axis_off()
     if label:
@@ -153,16 +181,30 @@ def draw_signed(
 
 def whole_numbers(axis: "Axis") -> None:
     """Ticks for a count, on a linear or a log scale."""
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
     if axis.get_scale() == "log":
         axis.set_major_locator(LogLocator(subs=(1, 3)))
-        axis.set_minor_formatter(NullFormatter())
+        axis.set_minor_locator(NullLocator())
     else:
         axis.set_major_locator(
             MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
         )
     axis.set_major_formatter("{x:.0f}")
+
+
+def log_ticks(axis: "Axis") -> None:
+    """Powers of ten in plain text; over fewer than two decades, the numbers between them too."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+    low, high = sorted(axis.get_view_interval())
+    axis.set_minor_locator(NullLocator())
+    if high > 100 * low:
+        axis.set_major_locator(LogLocator(numticks=8))
+        axis.set_major_formatter(lambda x, _: "10" + f"{np.log10(x):.0f}".translate(SUPERSCRIPTS))
+        return
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 4 * low else MaxNLocator(5))
+    axis.set_major_formatter("{x:.6g}")
 
 
 def draw_by_index(axes: "Axes", values: NDArray[Any], log: bool = False, **style: Any) -> None:
@@ -179,11 +221,34 @@ def draw_spectrum(
 ) -> None:
     """Values against their index, on a log scale unless all are zero."""
     draw_by_index(axes, values, log, **style)
-    axes.set(xlabel="Index $j$", ylabel=ylabel, yscale="log" if values.any() else "linear")
+    axes.set(xlabel="Index j", ylabel=ylabel)
+    if values.any():
+        axes.set_yscale("log")
+        log_ticks(axes.yaxis)
 
 
-def mark_rank(axes: "Axes", rank: int, rule: str) -> None:
+def legend_below(drawing: "Figure", axes: "Axes", columns: int = 3) -> None:
+    """One entry for each label, in room that the axes give up."""
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    if not entries:
+        return
+    if max(map(len, entries)) * columns > LETTERS_PER_INCH * drawing.get_figwidth():
+        columns -= 1
+    lines = -(-len(entries) // columns)
+    room = (LINE * lines + GAP) / drawing.get_figheight()
+    left, bottom, width, height = axes.get_position().bounds
+    axes.set_position((left, bottom + room, width, max(height - room, 0.2)))
+    drawing.legend(entries.values(), entries, loc="lower center", ncols=columns, borderaxespad=0.2)
+
+
+def mark_rank(
+    axes: "Axes",
+    rank: int,
+    rule: str,
+    place: Literal["best", "upper right", "lower right", "lower left"] = "best",
+) -> None:
     """A vertical line at the rank, and the legend."""
-    label = f"$k$ = {rank}" + ("" if rule.isdecimal() else f", {rule_name(rule)}")
+    label = f"k = {rank}" + ("" if rule.isdecimal() else f", {rule_name(rule)}")
     axes.axvline(rank, color=ACCENT, linestyle=":", label=label)
-    axes.legend(frameon=True, edgecolor="none")
+    axes.legend(frameon=True, edgecolor="none", loc=place)

@@ -1,5 +1,6 @@
 """The plot, CSV, table and record of `spectrum`."""
 
+from functools import partial
 from typing import Any
 
 from rich.console import Group
@@ -16,6 +17,7 @@ from rsvdcli.report.figures import (
     file_name,
     mark_rank,
 )
+from rsvdcli.report.layout import below_title, plot_in
 from rsvdcli.report.tables import matrix_name, save_csv, stack_record, table
 
 
@@ -34,15 +36,7 @@ def report(
     }
     save_csv(series, outputs, "-spectrum.csv")
     if plot_format:
-        title = f"Spectrum of {file_name(name)} ({a.shape[0]}×{a.shape[1]}), by the exact SVD"
-        with figure(outputs, f"-spectrum.{plot_format}", title, (10, 4)) as drawing:
-            left, right = drawing.subplots(1, 2)
-            draw_spectrum(left, 100 * a.shares, "Singular value (% of the sum)")
-            draw_by_index(right, 100 * a.energies, log=True)
-            right.ticklabel_format(axis="y", useOffset=False)
-            right.set(xlabel="Rank $k$", ylabel="Cumulative energy (%)")
-            mark_rank(left, k, a.rule)
-            mark_rank(right, k, a.rule)
+        outputs.draw(partial(draw, name, a, outputs, plot_format))
     rows = [
         (
             f"{j} (rank)" if j == k else j,
@@ -66,3 +60,17 @@ def report(
         Text(f"{name}: {matrix_name(a.shape, frames)}, rank {k} (--rank {a.rule})"),
         table(["Index", "Singular value", "Top share", "Energy"], rows),
     )
+
+
+def draw(name: str, a: Analysis, outputs: Outputs, plot_format: str) -> None:
+    """The values beside their running energy."""
+    title = f"Spectrum of {file_name(name)} ({a.shape[0]}×{a.shape[1]}), by the exact SVD"
+    with figure(outputs, f"-spectrum.{plot_format}", title, (10, 4)) as drawing:
+        left, right = below_title(drawing).columns(2)
+        values, energy = plot_in(drawing, left), plot_in(drawing, right.inset(left=0.25))
+        draw_spectrum(values, 100 * a.shares, "Singular value (% of the sum)")
+        draw_by_index(energy, 100 * a.energies, log=True)
+        energy.ticklabel_format(axis="y", useOffset=False)
+        energy.set(xlabel="Rank k", ylabel="Cumulative energy (%)")
+        mark_rank(values, a.rank, a.rule, "upper right")
+        mark_rank(energy, a.rank, a.rule, "lower right")

@@ -12,6 +12,7 @@ from rsvdcli.jobs.compress import Compression
 from rsvdcli.report.compress_figure import PANEL_INCHES, draw_spectra
 from rsvdcli.report.figures import (
     METHOD_STYLES,
+    SUBSCRIPTS,
     difference,
     draw_by_index,
     draw_picture,
@@ -40,7 +41,7 @@ def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
     drivers = drivers_line({method: o.run.driver for method, o in c.outcomes.items()})
     title = f"{file_name(name)}: {c.shape[0]} frames at rank {c.rank}\n{drivers}"
     size = (3.6 * PANEL_INCHES, sum(heights) + 0.6)
-    with figure(outputs, f"-compare.{plot_format}", title, size) as drawing:
+    with figure(outputs, f"-compare.{plot_format}", title, size, engine=True) as drawing:
         upper, lower = drawing.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
         draw_components(upper, c, count, labels)
         first, second, third, fourth = lower.subplots(1, 4, width_ratios=[1, 1, 1, 1.1])
@@ -61,18 +62,18 @@ def draw_components(part: "SubFigure", c: Compression, count: int, labels: dict[
             image.set_axis_off()
             course.set_axis_off()
             continue
+        index = str(j + 1).translate(SUBSCRIPTS)
         values = upright(c.original.band(slice(1)).with_matrix(Vt[j])).frame(0).pixels
-        values, title = np.atleast_3d(values).mean(axis=2), f"Eigen-image $v_{{{j + 1}}}$"
+        values, title = np.atleast_3d(values).mean(axis=2), f"Eigen-image v{index}"
         if np.prod(np.percentile(values, (1, 99))) > 0:  # of one sign, as the first mostly is
-            draw_picture(image, Picture.of(values), "")
-            image.set_title(title, parse_math=True)
+            draw_picture(image, Picture.of(values), title)
         else:
             draw_signed(image, values, title)
         for other, o in c.outcomes.items():
             u = o.run.factors.U[:, j]
             style: dict[str, Any] = METHOD_STYLES[other] | {"label": labels[other], "linewidth": 1}
             draw_by_index(course, u if u @ U[:, j] >= 0 else -u, **style)
-        course.set(title=f"$u_{{{j + 1}}}$, with $\\sigma_{{{j + 1}}}$ = {s[j]:.4g}")
+        course.set(title=f"u{index}, with σ{index} = {s[j]:.4g}")
         course.set_xlabel("Frame" if j >= count - 2 else "")
         if j == 0:
             course.legend()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from rich.console import Group
@@ -34,7 +35,7 @@ def report(
     series = {key: [value for s in sweeps for value in s.series[key]] for key in first.series}
     save_csv(series, outputs, "-sweep.csv")
     if plot_format:
-        draw(name, sweeps, outputs, plot_format)
+        outputs.draw(partial(draw, name, sweeps, outputs, plot_format))
     more = {"interrupted": sweeps[-1].interrupted, "versus": [record_of(s) for s in others]}
     return record_of(first) | more, Group(details(name, first), closing_table(sweeps))
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rsvdcli.files.outputs import Outputs
+from rsvdcli.files.picture import Picture
 from rsvdcli.files.previews import span_of
 from rsvdcli.jobs.sweep import Sweep
 from rsvdcli.report.figures import (
@@ -13,15 +14,19 @@ from rsvdcli.report.figures import (
     METHOD_STYLES,
     NEUTRAL,
     PALETTE,
-    draw_picture,
     drivers_line,
     figure,
     file_name,
+    legend_below,
+    levels_of,
     method_name,
     panel_height,
+    ratio_of,
     rule_name,
     whole_numbers,
+    wrapped,
 )
+from rsvdcli.report.layout import GAP, LINE, below_title, panel_in, plot_in, title_height
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,9 +35,9 @@ if TYPE_CHECKING:
 PLOTS = {
     "times": ("{}_seconds", 1, "Time (s)"),
     "errors": ("{}_error", 100, "Relative Frobenius error (%)"),
-    "rank": ("rank", 1, "Rank $k$"),
+    "rank": ("rank", 1, "Rank k"),
     "rank-share": ("rank_share", 100, "Rank (% of {axis})"),
-    "top-share": ("top_share", 100, "Top $k$ singular values (% of the sum)"),
+    "top-share": ("top_share", 100, "Top k singular values (% of the sum)"),
     "time-ratio": ("time_ratio", 1, "Time ratio, TSVD / RSVD"),
     "time-difference": ("time_difference_share", 100, "TSVD − RSVD time (% of TSVD time)"),
     "error-difference": ("error_difference_share", 100, "RSVD − TSVD error (% of RSVD error)"),
@@ -49,7 +54,7 @@ def draw(name: str, sweeps: list[Sweep], outputs: Outputs, plot_format: str) -> 
         if not any(np.isfinite(s.series[key.format(m)]).any() for s in sweeps for m in s.drivers):
             continue
         with figure(outputs, f"-sweep-{ending}.{plot_format}", title, (6.4, 4.4)) as drawing:
-            axes = drawing.subplots()
+            axes = plot_in(drawing, below_title(drawing))
             for s, colour in zip(sweeps, cycle([None] if alone else PALETTE)):
                 draw_series(axes, s, key, factor, colour)
             axes.set(xlabel=first.axis.capitalize(), ylabel=label.format(axis=first.axis))
@@ -58,9 +63,7 @@ def draw(name: str, sweeps: list[Sweep], outputs: Outputs, plot_format: str) -> 
                 whole_numbers(axes.yaxis)
             if key.endswith(("seconds", "ratio")):
                 axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
-            handles, labels = axes.get_legend_handles_labels()
-            if entries := dict(zip(labels, handles, strict=True)):
-                drawing.legend(entries.values(), entries, loc="outside lower center", ncols=3)
+            legend_below(drawing, axes)
     draw_last(title, sweeps, outputs, f"-sweep-last.{plot_format}")
 
 
@@ -72,7 +75,7 @@ def draw_series(axes: "Axes", s: Sweep, key: str, factor: float, colour: str | N
     if key == "time_ratio":
         styles[key] = plain | {"label": "" if colour else "Measured"}
         if np.isfinite(s.fit):
-            label = f"Fit {s.fit:.3g} $n/k$" + ("" if colour else ", $n$ the shorter side")
+            label = f"Fit {s.fit:.3g} n/k" + ("" if colour else ", n the shorter side")
             styles["time_ratio_fit"] = {"color": PALETTE[1], "linestyle": ":", "label": label}
     for series, style in styles.items():
         if colour:
@@ -88,20 +91,27 @@ def draw_series(axes: "Axes", s: Sweep, key: str, factor: float, colour: str | N
 def draw_last(title: str, sweeps: list[Sweep], outputs: Outputs, ending: str) -> None:
     """For each rule, the last step's original and reconstructions."""
     columns = 1 + len(sweeps[0].drivers)
-    height = panel_height(sweeps[0].last_original, PANEL_INCHES) + 0.55
-    size = (PANEL_INCHES * columns, 0.6 + height * len(sweeps))
+    height, caption_height = panel_height(sweeps[0].last_original, PANEL_INCHES), 2 * LINE + GAP
+    width = (PANEL_INCHES + GAP) * columns + GAP
+    title, row_height = wrapped(title, width), height + caption_height + GAP
+    size = width, title_height(title) + row_height * len(sweeps)
     with figure(outputs, ending, title, size) as drawing:
-        rows = drawing.subplots(len(sweeps), columns, squeeze=False)
-        for s, (first, *others) in zip(sweeps, rows, strict=True):
-            last, span = (
-                {key: values[-1] for key, values in s.series.items()},
-                span_of(s.last_original),
-            )
-            draw_picture(
-                first, s.last_original, f"Original\n{last['rows']}×{last['columns']}", span
-            )
-            for axes, (method, picture) in zip(others, s.last_pictures.items(), strict=True):
-                caption = method_name(method, last["exact_route"])
-                caption += f", {rule_name(s.rule)}" * (len(sweeps) > 1)
-                caption += f"\nrank {last['rank']}, error {last[f'{method}_error']:.2%}"
-                draw_picture(axes, picture, caption, span)
+        for index, s in enumerate(sweeps):
+            row = below_title(drawing).inset(top=index * row_height + caption_height)
+            ratio, span = ratio_of(s.last_original.pixels.shape), span_of(s.last_original)
+            boxes = row._replace(height=height).columns(columns)
+            panels = captioned(s, with_rule=len(sweeps) > 1).items()
+            for box, (caption, picture) in zip(boxes, panels, strict=True):
+                panel_in(drawing, box.fitted(ratio), levels_of(picture, span), caption)
+
+
+def captioned(s: Sweep, *, with_rule: bool) -> dict[str, Picture]:
+    """The last step's original and reconstructions."""
+    last = {key: values[-1] for key, values in s.series.items()}
+    panels = {f"Original\n{last['rows']}×{last['columns']}": s.last_original}
+    for method, picture in s.last_pictures.items():
+        caption = method_name(method, last["exact_route"])
+        if with_rule:
+            caption += f", {rule_name(s.rule)}"
+        panels[f"{caption}\nrank {last['rank']}, error {last[f'{method}_error']:.2%}"] = picture
+    return panels

@@ -1,6 +1,7 @@
 """The plot, tables and record of `threshold`."""
 
 from dataclasses import asdict
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -9,7 +10,9 @@ from rich.text import Text
 
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.jobs.threshold import Thresholds
+from rsvdcli.operators.arrays import Array
 from rsvdcli.report.figures import ACCENT, PALETTE, draw_spectrum, figure, file_name, in_units
+from rsvdcli.report.layout import below_title, plot_in
 from rsvdcli.report.tables import matrix_name, number, stack_record, table
 
 
@@ -18,28 +21,7 @@ def report(
 ) -> tuple[dict[str, Any], Group]:
     """Plot the cuts, where there is a spectrum to cut."""
     if plot_format and t.values is not None:
-        title = f"Rank rules on {file_name(name)}, by the exact SVD"
-        with figure(outputs, f"-threshold.{plot_format}", title, (8.5, 4.5)) as drawing:
-            axes = drawing.subplots()
-            ylabel = in_units("Singular value", t.grey_levels)
-            draw_spectrum(axes, t.values, ylabel, log=True, linewidth=1)
-            ordered = sorted(t.cuts.items(), key=lambda item: item[1].rank)
-            for (rule, cut), marker, colour in zip(ordered, cycle("osD^v<>p*h"), cycle(PALETTE)):
-                label = f"{rule}: $k$ = {cut.rank}"
-                axes.plot(
-                    cut.rank,
-                    t.values[cut.rank - 1],
-                    marker,
-                    color=colour,
-                    fillstyle="none",
-                    markersize=9,
-                    label=label,
-                )
-            if tau := t.constants["tau"]:
-                axes.axhline(
-                    tau, color=ACCENT, linestyle=":", label=f"threshold $\\tau$ = {tau:.5g}"
-                )
-            drawing.legend(loc="outside right center")
+        outputs.draw(partial(draw, name, t, t.values, outputs, plot_format))
     rules = {rule: asdict(cut) for rule, cut in t.cuts.items()}
     rows = [
         (rule, c.rank, number(c.relative_error, ".6f"), f"{c.storage_ratio:.2%}")
@@ -56,3 +38,23 @@ def report(
         table(["Rule", "Rank", "Relative error", "Storage (numbers, not bytes)"], rows),
         Text(", ".join(f"{key} {number(value, '.6g')}" for key, value in t.constants.items())),
     )
+
+
+def draw(name: str, t: Thresholds, values: Array, outputs: Outputs, plot_format: str) -> None:
+    """A mark on the spectrum for each rule, and the threshold as a line."""
+    title = f"Rank rules on {file_name(name)}, by the exact SVD"
+    with figure(outputs, f"-threshold.{plot_format}", title, (8.5, 4.5)) as drawing:
+        axes = plot_in(drawing, below_title(drawing).inset(right=2.2))
+        draw_spectrum(
+            axes, values, in_units("Singular value", t.grey_levels), log=True, linewidth=1
+        )
+        ordered = sorted(t.cuts.items(), key=lambda item: item[1].rank)
+        for (rule, cut), marker, colour in zip(ordered, cycle("osD^v<>p*h"), cycle(PALETTE)):
+            style: dict[str, Any] = {"color": colour, "fillstyle": "none", "markersize": 9}
+            axes.plot(
+                cut.rank, values[cut.rank - 1], marker, label=f"{rule}: k = {cut.rank}", **style
+            )
+        tau = t.constants["tau"]
+        if tau:
+            axes.axhline(tau, color=ACCENT, linestyle=":", label=f"threshold τ = {tau:.5g}")
+        drawing.legend(loc="center right")

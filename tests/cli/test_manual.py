@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 from typer.main import get_command
 
-from rsvdcli.cli.app import app
+from rsvdcli.cli.app import application
 
-GROUP = get_command(app)
+GROUP = get_command(application())
 PAGES = [name for name in GROUP.commands if name != "experiment"]
 PAGES += [f"experiment {name}" for name in GROUP.commands["experiment"].commands]
 

@@ -126,13 +126,13 @@ def test_ctrl_c_in_a_finalizer_is_not_lost(rsvd, monkeypatch):
         def __del__(self):
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(app, "app", lambda *_, **__: Interrupted() and 0)
+    monkeypatch.setattr(app, "application", lambda _: lambda *_, **__: Interrupted() and 0)
     rsvd("info x", 130)
 
 
 def test_typer_reads_the_arguments_itself_and_so_expands_wildcards_on_windows(rsvd, monkeypatch):
     given = []
-    monkeypatch.setattr(app, "app", lambda arguments, **_: given.append(arguments))
+    monkeypatch.setattr(app, "application", lambda _: lambda args, **_: given.append(args))
     rsvd("compress *.png")
     assert given == [None]
 

@@ -29,6 +29,7 @@ def test_the_exact_route_is_named_and_has_no_speed_up(rsvd, tmp_path):
     assert "RSVD (exact route)" in (tmp_path / "rsvd-out/cat-compare.svg").read_text()
     result = rsvd("compress cat.png --rank 200 --no-plots --json")[0]["results"][0]
     assert result["speed_up"] is None and result["methods"]["rsvd"]["exact_route"]
+    assert result["methods"]["rsvd"]["seconds"] == result["methods"]["tsvd"]["seconds"]
 
 
 def test_a_sweep_leaves_its_exact_steps_out_of_both_speed_ups(rsvd, tmp_path):
@@ -74,17 +75,20 @@ def test_other_work_on_the_cores_is_reported(rsvd, monkeypatch, waited, others, 
     assert ["disturbed the times" in warning for warning in warnings] == [True] * busy
 
 
-def test_a_terminal_is_shown_the_stages():
+def test_a_terminal_is_shown_the_stages_and_the_table_before_the_drawing():
     screen, terminal = pty.openpty()
-    command = [sys.executable, "-m", "rsvdcli", "compress", "cat.png", "--no-plots"]
-    run = subprocess.Popen(command, stderr=terminal, env=os.environ | {"TERM": "xterm"})
+    command = [sys.executable, "-m", "rsvdcli", "compress", "cat.png"]
+    settings = os.environ | {"TERM": "xterm"}
+    run = subprocess.Popen(command, stdout=terminal, stderr=terminal, env=settings)
     os.close(terminal)
     shown = b""
     with suppress(OSError):  # how Linux says that the other end is closed
         while part := os.read(screen, 4096):
             shown += part
     assert run.wait() == 0
-    assert all(stage in shown for stage in (b"Reading", b"TSVD at rank 97", b"RSVD at rank 97"))
+    events = b"Reading", b"TSVD at rank 97", b"RSVD at rank 97", b"Speed-up", b"Drawing", b"Wrote"
+    places = [shown.index(event) for event in events]
+    assert places == sorted(places) and shown.count(b"Speed-up") == 1
 
 
 def test_tolerance_reaches_the_algorithm(rsvd):

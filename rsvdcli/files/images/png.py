@@ -15,7 +15,7 @@ FILTER_UP = 2
 ADLER_MODULUS = 65521
 
 
-def write_png(picture: Picture, file: BinaryIO) -> None:
+def write_png(picture: Picture, file: BinaryIO, dots_per_inch: float | None = None) -> None:
     """Write 8- or 16-bit pixels with their alpha and ICC profile."""
     pixels, alpha, profile = picture.pixels, picture.dress.alpha, picture.dress.icc_profile
     if profile and pixels.ndim == 2 and profile[16:20] == b"RGB ":
@@ -56,6 +56,8 @@ def write_png(picture: Picture, file: BinaryIO) -> None:
         chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(profile))
     for kind, content in picture.dress.png_colour:
         chunk(kind, content)
+    if dots_per_inch:
+        chunk(b"pHYs", struct.pack(">IIB", *[round(dots_per_inch / 0.0254)] * 2, 1))
     checksum = 1
     for index, (data, adler, length) in enumerate(thread_map(deflate, range(0, height, step))):
         chunk(b"IDAT", data if index else b"\x78\x01" + data)

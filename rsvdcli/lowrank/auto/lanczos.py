@@ -8,6 +8,7 @@ from rsvdcli.lowrank.auto.basis import Basis
 from rsvdcli.lowrank.auto.stopping import Ritz
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.orthonormal import (
+    cholesky_step,
     descending_eigh,
     extend_basis,
     gram,
@@ -23,6 +24,9 @@ Multiply = Callable[[Array], tuple[Array | None, Array]]
 
 # ‖H‖ over the least residual, by which a step multiplies the loss of orthogonality.
 MILD_GROWTH = 40
+# A block of more entries is worth a try in single precision, which then leaves its basis
+# orthonormal to within eps times the square of this cancellation.
+ROUGH_ENTRIES, MILD_CANCELLATION = 100_000, 3
 
 
 class Lanczos:
@@ -37,7 +41,7 @@ class Lanczos:
         """The residuals of the last columns of V."""
         self._left_over = np.empty((0, 0))
         self._gram: Array | None = None
-        self._mild = self._may_skip = False
+        self._mild = self._may_skip = self._is_clean = False
         self._coupled = 0
         """The first column whose product has a part in the next block."""
 
@@ -56,6 +60,7 @@ class Lanczos:
         self.T, self.R, self._coupled, self._gram = T, Z, 0 if partial else old, None
         # Where a step magnifies round-off only a little, removing it every other step is enough.
         self._may_skip, skip = self._mild and not self._may_skip, self._mild and self._may_skip
+        self._is_clean = False
         if old and not skip:
             self._reorthogonalize()
         if partial:
@@ -65,19 +70,24 @@ class Lanczos:
         """Remove what round-off has left of the basis in the residuals."""
         self._left_over = self.V.remove_from(self.R)
         self.T[:, -self.R.shape[1] :] += self._left_over
+        self._is_clean = True
 
     def next_block(self) -> tuple[Array, Array]:
         """A basis of the residuals, and the diagonal of their triangular factor."""
         if self.V.size == self.R.shape[1]:
             self._reorthogonalize()
-        G = self._gram if self._gram is not None else gram(self.R)
+        G = self._gram if self._gram is not None else residual_gram(self.R)
         Q, diagonal = qr_diagonal(self.R, G)
+        self._mild = column_squares(self.T).max() < (MILD_GROWTH * diagonal.min()) ** 2
+        if not self._mild and not self._is_clean:  # the residuals fell faster than was foreseen
+            self._reorthogonalize()
+            G = residual_gram(self.R)
+            Q, diagonal = qr_diagonal(self.R, G)
         room = len(Q) - self.V.size
         # Residuals that nearly cancel bring their round-off back as they are normalized.
         squares = G.diagonal().real + column_squares(self._left_over)
         if room < len(G) or not (diagonal**2 > squares / 1000).all():
             Q = extend_basis(self.V.columns, Q[:, :room])
-        self._mild = column_squares(self.T).max() < (MILD_GROWTH * diagonal.min()) ** 2
         return Q, diagonal
 
     def ritz(self) -> tuple[Ritz, Array]:
@@ -89,7 +99,7 @@ class Lanczos:
             order = np.argsort(-np.abs(values), kind="stable")
             values, W = values[order], W[:, order]
         if self._coupled:  # `next_block` will need it too
-            self._gram = gram(self.R)
+            self._gram = residual_gram(self.R)
         factor, eps = triangular_factor(self.R, self._gram), float(np.finfo(self.R.dtype).eps)
         # A product is off by eps times its own length, and by eps·‖A‖ times that of A v.
         noise = np.sqrt(column_squares(T) @ np.abs(W) ** 2) + np.sqrt(np.abs(values * values[0]))
@@ -116,6 +126,16 @@ class Lanczos:
         V += product(self.R, (to_left[-self.R.shape[1] :] / s).astype(V.dtype))
         U = self.images.times(to_left)
         return Factors(straightened(U), s, adjoint(straightened(V))).astype(V.dtype)
+
+
+def residual_gram(R: Array) -> Array:
+    """RᴴR, in R's own precision where its columns are so far from dependent that this will do."""
+    if R.size > ROUGH_ENTRIES and np.finfo(R.dtype).bits == 32:
+        G = gram(R, roughly=True)
+        step = cholesky_step(G) if 1e-25 < G.diagonal().real.min() < G.trace().real < 1e35 else None
+        if step is not None and step[2] < MILD_CANCELLATION:
+            return G
+    return gram(R)
 
 
 def triangular_factor(R: Array, G: Array | None) -> Array:

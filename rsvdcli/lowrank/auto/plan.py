@@ -11,8 +11,12 @@ from rsvdcli.operators.precision import DType, double
 
 # Past this share of the short side, the block is nearly the whole space.
 EXACT_SHARE = 0.6
+# On a larger matrix the exact SVD is the quicker from a lower share on, and by seconds.
+LARGE_SIDE, LARGE_EXACT_SHARE = 1500, 0.36
 # On a smaller picture, making a guess takes longer than the steps that it saves.
 GUESS_ENTRIES = 2_500_000
+GUESS_RANK = 16  # below this the steps are cheaper, and the picture must be twice as large
+NARROW_SIDE = 20_000
 # With less work than this in a step, a copy in single precision costs more than it saves.
 SINGLE_FLOPS = 5e7
 # A basis restarts at this size even where more memory is free: every step reads all of it.
@@ -31,11 +35,12 @@ class Route(StrEnum):
 def dense_route(shape: tuple[int, ...], rank: int, tolerance: float | None = None) -> Route:
     """The route that costs an array of this shape least."""
     short, long = sorted(shape)
-    if short <= SMALL_SIDE or rank > EXACT_SHARE * short:
+    exact_share = LARGE_EXACT_SHARE if short > LARGE_SIDE else EXACT_SHARE
+    if short <= SMALL_SIDE or rank > exact_share * short:
         return Route.EXACT
     if tolerance is not None:
         return Route.KRYLOV
-    guess = short * long >= GUESS_ENTRIES
+    guess = short * long >= GUESS_ENTRIES * (2 if rank < GUESS_RANK else 1)
     # Flops, or what takes as long, fitted to photographs: the passes, then the work on the block.
     width = gram_block(rank, short)
     gram = short * long * (short + 2 * rank + 100) + 10 * short * width * (short + 3 * width)
@@ -48,6 +53,13 @@ def starts_in_single(A: Operator, rank: int, tolerance: float | None) -> bool:
     """Whether a copy in single precision, which halves the cost of a step, is worth a try."""
     work = A.flops(rank) + 10 * min(A.shape) * rank**2
     return A.dtype == double(A.dtype) and tolerance is None and work > SINGLE_FLOPS
+
+
+def takes_one_vector(A: Operator, rank: int, tolerance: float | None) -> bool:
+    """Steps with one vector are cheap but many. On a large array a block's few passes cost less."""
+    if rank > 1 or tolerance is not None or A.streamed:
+        return False
+    return is_sparse(A) or math.prod(A.shape) < GUESS_ENTRIES
 
 
 def in_eights(width: float) -> int:
@@ -74,7 +86,11 @@ def krylov_block(A: Operator, rank: int) -> int:
     """Narrow blocks need the fewest products with vectors, and wide ones the fewest passes."""
     if A.streamed:
         return min(wide_block(rank), *A.shape)
-    return min(in_eights(rank / 4 if is_sparse(A) else 0.6 * rank + 9), *A.shape)
+    if is_sparse(A):
+        # On a large one, even a narrow block's products and its basis leave the cache.
+        is_large = min(A.shape) > NARROW_SIDE
+        return min(4 if is_large and rank <= 8 else in_eights(rank / 4), *A.shape)
+    return min(8 if rank < 7 else in_eights(0.4 * rank + 8), *A.shape)
 
 
 def keeps_images(A: Operator, rank: int, width: int, dtype: DType) -> bool:

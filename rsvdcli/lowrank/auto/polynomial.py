@@ -16,6 +16,9 @@ from rsvdcli.operators.precision import TINY
 # The squared weight in the next block from which an eigenvector counts as found. With 6, a spike
 # barely above a sea of noise was sometimes missed.
 FOUND = 12
+# A narrow block is likelier to start with hardly any of an eigenvector. These squared weights for
+# each of its vectors leave the same chance as FOUND does at a width of 8: by χ², 4 in 10,000.
+NARROW_WEIGHTS = {1: 4e6, 2: 1250, 3: 76, 4: 17.5, 5: 6.9, 6: 3.6, 7: 2.2}
 # Ceilings to try, as multiples of the k-th Ritz value.
 LEVELS = np.r_[
     0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1, 1.01, 1.02, 1.03, 1.04, 1.06, 1.1, 1.2, 1.5, 3
@@ -48,7 +51,8 @@ class Polynomial(NamedTuple):
         if not level > 0:
             return 0.0
         x = level * LEVELS[:, None]
-        needed = self.log_norm + self.width / 2 * math.log(FOUND / self.width)
+        weight = NARROW_WEIGHTS.get(self.width, FOUND / self.width)
+        needed = self.log_norm + self.width / 2 * math.log(weight)
         hidden = np.zeros(len(x), bool)
         for side in (x, -x) if signed else (x,):
             distances = np.maximum(np.abs(side - self.roots), NEAREST_ROOT * x)

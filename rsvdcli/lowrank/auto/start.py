@@ -43,12 +43,16 @@ def random_start(A: Operator, width: int, dtype: DType, rng: Generator) -> Start
     Its later columns are all but free of the large singular vectors, so the products that follow
     keep the small values even in single precision.
     """
+    return from_sketch(random_sketch(A, width, dtype, rng), degree=0.5)
+
+
+def random_sketch(A: Operator, width: int, dtype: DType, rng: Generator) -> Array:
+    """Aᴴ Ω. It sums every entry of A, so they need a check only if it is out of range."""
     omega = white_noise(A.shape[0], width, dtype, rng)
     with np.errstate(all="ignore"):
         Y = A.H @ omega
-    # Every entry of A is in Y. So a pass to check them is needed only if Y is out of range.
     stored = A.H if isinstance(A, Adjoint) else A
     if isinstance(stored, Dense) and not is_safe(sum_of_squares(Y) / width):
         stored.check()
         Y = A.H @ omega
-    return from_sketch(Y, degree=0.5)
+    return Y

@@ -17,6 +17,7 @@ from rsvdcli.operators.precision import TINY, DType
 from rsvdcli.operators.products import gram_of_strips, product
 
 SPLIT = 16  # vectors in F: they leave S under a thousandth of σ₁² on photographs
+SPLIT_SHARE = 12  # of a large rank, whose last values lie so much lower
 # Shares of the block's least value: the roots of a Chebyshev polynomial on the unwanted values.
 SHIFTS = (0.5, 0.7, 0.25, 0.9, 0.1, 0.6, 0.4, 0.8)
 # A test costs two steps, so it waits for the k-th value's lead over the unwanted ones to reach 1.
@@ -34,8 +35,8 @@ class Gram:
     F holds most of the large values. Apart from them, S keeps the small ones in single precision.
     """
 
-    def __init__(self, A: Dense, dtype: DType, rng: Generator) -> None:
-        n, count = A.shape[1], min(SPLIT, A.shape[1] // 4)
+    def __init__(self, A: Dense, rank: int, dtype: DType, rng: Generator) -> None:
+        n, count = A.shape[1], min(max(SPLIT, rank // SPLIT_SHARE), A.shape[1] // 4)
         columns = (np.arange(count) * n + rng.integers(n, size=count)) // count
         P = orthonormalize((A.array[:, columns] * np.float64(A.scale)).astype(dtype))
         self.F = A.H @ P

@@ -10,6 +10,7 @@ from rsvdcli.lowrank.auto.krylov import grow
 from rsvdcli.lowrank.auto.lanczos import Lanczos
 from rsvdcli.lowrank.auto.plan import Route
 from rsvdcli.lowrank.auto.refine import refine
+from rsvdcli.lowrank.auto.single import leading_triplet
 from rsvdcli.lowrank.auto.start import from_sketch, random_start
 from rsvdcli.lowrank.auto.stopping import Failure, Goal, Ritz
 from rsvdcli.lowrank.auto.subspace import Gram, iterate
@@ -23,10 +24,13 @@ from rsvdcli.operators.precision import SINGLE_PRECISION_ERROR, DType, double
 from rsvdcli.operators.products import product
 
 
-def auto_svd(A: Operator, rank: int, rng: Generator, *, tolerance: float | None = None) -> Factors:
-    """Rank-k factors that keep the promise, with each value within `tolerance` if that is given."""
+def auto_svd(
+    A: Operator, rank: int, rng: Generator, *, tolerance: float | None = None
+) -> tuple[Factors, Route]:
+    """Factors that keep the promise, or `tolerance` on each value; and the route that gave them."""
     if isinstance(A, Adjoint):
-        return auto_svd(A.H, rank, rng, tolerance=tolerance).adjoint()
+        factors, route = auto_svd(A.H, rank, rng, tolerance=tolerance)
+        return factors.adjoint(), route
     precise = tolerance is not None and tolerance < SINGLE_PRECISION_ERROR
     dtype = double(A.dtype) if precise else A.dtype
     found: Factors | Failure = Failure.SLOW
@@ -34,17 +38,23 @@ def auto_svd(A: Operator, rank: int, rng: Generator, *, tolerance: float | None 
         route = plan.dense_route(A.shape, rank, tolerance)
         if route in (Route.EXACT, Route.GRAM):  # the others check the entries in their first pass
             A.check()
+        if route is Route.EXACT and precise:
+            return lapack_svd(in_double(A)).truncated(rank), route
         if route is Route.EXACT:
-            return lapack_svd(in_double(A)).truncated(rank) if precise else exact_factors(A, rank)
+            return exact_factors(A, rank), route
         if route is not Route.KRYLOV:
             found = (from_gram if route is Route.GRAM else from_guess)(A, rank, rng)
+        if isinstance(found, Factors):
+            return found, route
+    if found is Failure.SLOW and plan.takes_one_vector(A, rank, tolerance):
+        found = from_one_vector(A, rng)
     if found is Failure.SLOW and plan.starts_in_single(A, rank, tolerance):
         found = by_way_of_single(A, rank, rng)
     if found is Failure.SLOW:
         found = from_random_start(A, rank, tolerance, dtype, rng)
     if isinstance(found, Failure):
-        return without_squaring(A, rank, tolerance, dtype, rng)
-    return found
+        found = without_squaring(A, rank, tolerance, dtype, rng)
+    return found, Route.KRYLOV
 
 
 def least_error(dtype: DType) -> float:
@@ -61,10 +71,27 @@ def from_guess(A: Dense, rank: int, rng: Generator) -> Factors | Failure:
     """From reduced copies, if the matrix is smooth and the guess proves good."""
     guess = coarse_guess(A.array, plan.wide_block(rank), A.dtype, rng) if A.scale == 1 else None
     goal = Goal(rank, half_step=True, least_error=least_error(A.dtype))
-    if guess is None or (found := refine(A, guess, goal)) is None:
+    found = None if guess is None else refine(A, guess, goal)
+    if found is None:
         return Failure.SLOW
     space, ritz = found
     return space.factors(ritz.leading(plan.wide_block(rank)), rank)
+
+
+def converted(A: Operator, dtype: DType) -> Operator:
+    """A small array of whole numbers as floats: once, and not in every product."""
+    if isinstance(A, Dense) and A.array.dtype.kind in "biu" and A.array.size <= STRIP_ENTRIES:
+        return Dense(A.array.astype(dtype), check=False)
+    return A
+
+
+def from_one_vector(A: Operator, rng: Generator) -> Factors | Failure:
+    """Rank 1, on the smaller of AᴴA and AAᴴ."""
+    A, is_wide = converted(A, A.dtype), A.shape[0] < A.shape[1]
+    total = least_total(A.squared_norm, A.dtype) if plan.is_sparse(A) else None
+    goal = Goal(1, total=total, half_step=True, least_error=least_error(A.dtype))
+    found = leading_triplet(A.H if is_wide else A, goal, A.dtype, rng)
+    return found.adjoint() if is_wide and isinstance(found, Factors) else found
 
 
 def from_gram(A: Dense, rank: int, rng: Generator) -> Factors | Failure:
@@ -73,7 +100,7 @@ def from_gram(A: Dense, rank: int, rng: Generator) -> Factors | Failure:
         found = from_gram(A.T, rank, rng)
         return found if isinstance(found, Failure) else Factors(found.Vt.T, found.s, found.U.T)
     for dtype in dict.fromkeys((A.dtype, double(A.dtype))):
-        G = Gram(A, dtype, rng)
+        G = Gram(A, rank, dtype, rng)
         goal = Goal(rank, total=least_total(G.trace, dtype), least_error=least_error(dtype))
         sketch = G.sketch(plan.gram_block(rank, A.shape[1]), rng)
         if (V := iterate(G, sketch, goal)) is Failure.SLOW:
@@ -95,8 +122,7 @@ def from_random_start(
 ) -> Factors | Failure:
     """By block Lanczos on the smaller of AᴴA and AAᴴ."""
     m, n = A.shape
-    if isinstance(A, Dense) and A.array.dtype.kind in "biu" and m * n <= STRIP_ENTRIES:
-        A = Dense(A.array.astype(dtype), check=False)  # once, and not in every product
+    A = converted(A, dtype)
     if m < n and not A.streamed:  # a stream goes there and back in one pass only as it is stored
         found = from_random_start(A.H, rank, tolerance, dtype, rng)
         return found if isinstance(found, Failure) else found.adjoint()

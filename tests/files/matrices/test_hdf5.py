@@ -100,7 +100,7 @@ def test_a_filter_is_loaded_or_named(tmp_path, installed):
         file.create_dataset("data", data=FRAMES, **hdf5plugin.Zstd())
     hide = "" if installed else "sys.modules['hdf5plugin'] = None; "
     code = f"import os, sys; os.environ.pop('HDF5_PLUGIN_PATH', 0); {hide}import rsvdcli.__main__"
-    line = [sys.executable, "-c", code + " as m; m.main()", "factor", "a.h5", "-r", "1"]
+    line = [sys.executable, "-c", code + " as m; m.start()", "factor", "a.h5", "-r", "1"]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == (0 if installed else 1)
     assert installed or "Zstandard, which needs: pip install hdf5plugin" in done.stderr

@@ -1,0 +1,103 @@
+"""BLAS's thread setting, which belongs to the whole process and is only borrowed."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from threading import Lock, get_ident
+from typing import Any
+
+import threadpoolctl
+
+
+@cache
+def _libraries(*loaded: bool) -> Any:
+    """NumPy and SciPy each bring a BLAS. The search is slow, so it is made once for each."""
+    return threadpoolctl.ThreadpoolController().select(user_api="blas")
+
+
+def libraries() -> Any:
+    """threadpoolctl's controller of those that are loaded."""
+    return _libraries("numpy" in sys.modules, "scipy.linalg" in sys.modules)
+
+
+@cache
+def _no_libraries() -> Any:
+    return libraries().select(user_api="none")
+
+
+def set_threads(counts: dict[str, int]) -> None:
+    """Set each library, by its path, and leave no claim on it behind.
+
+    Since threadpoolctl 3.8 the first thread to set OpenBLAS controls it, and others do nothing,
+    until that thread leaves its outermost `with` block. Ours is around no library, and so undoes
+    nothing.
+    """
+    for _ in range(2):
+        wrong = [
+            one for one in libraries().lib_controllers if one.num_threads != counts[one.filepath]
+        ]
+        if not wrong:
+            return
+        with _no_libraries().limit():
+            for library in wrong:
+                library.set_num_threads(counts[library.filepath])
+            if all(library.num_threads == counts[library.filepath] for library in wrong):
+                return
+        if hasattr(threadpoolctl.OpenBLASController, "clear_controlling_thread"):
+            threadpoolctl.OpenBLASController.clear_controlling_thread(force=True)
+
+
+class Setting:
+    """Calls may overlap. The last to leave puts back what the first one found."""
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._wishes: list[tuple[int, int]] = []
+        """A thread, and the number of BLAS's threads that it wants."""
+        self._found: dict[str, int] = {}
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(
+                before=self._lock.acquire,
+                after_in_parent=self._lock.release,
+                after_in_child=self._forget_other_threads,
+            )
+
+    @contextmanager
+    def at(self, threads: int) -> Iterator[int]:
+        """Yields the threads that the caller's own setting allows."""
+        wish = get_ident(), threads
+        try:
+            with self._lock:
+                self._wishes.append(wish)
+                allowed = self._apply()
+            yield allowed
+        finally:
+            with self._lock:
+                self._wishes.remove(wish)
+                self._apply()
+
+    def _apply(self) -> int:
+        for library in libraries().lib_controllers:
+            if library.filepath not in self._found:
+                self._found[library.filepath] = library.num_threads or 1
+        allowed = min(self._found.values(), default=sys.maxsize)
+        if self._wishes:
+            set_threads(dict.fromkeys(self._found, max(threads for _, threads in self._wishes)))
+        else:
+            set_threads(self._found)
+            self._found = {}
+        return allowed
+
+    def _forget_other_threads(self) -> None:
+        """A child has only the thread that forked, so the other calls will never end."""
+        try:
+            if self._wishes:
+                self._wishes = [wish for wish in self._wishes if wish[0] == get_ident()]
+                self._apply()
+        finally:
+            self._lock.release()
+
+
+setting = Setting()

@@ -1,0 +1,80 @@
+"""Rank 1: Lanczos with one vector, whose products take half the time of a block's.
+
+One vector finds only one copy of a repeated value, which at rank 1 is all that is asked for.
+"""
+
+import math
+
+import numpy as np
+from numpy.random import Generator
+
+from rsvdcli.lowrank.auto.krylov import LOWEST_CEILING
+from rsvdcli.lowrank.auto.polynomial import NARROW_WEIGHTS, NEAREST_ROOT, Polynomial
+from rsvdcli.lowrank.auto.start import random_sketch
+from rsvdcli.lowrank.auto.stopping import ANY_VALUE, Failure, Goal, Ritz, shortfall
+from rsvdcli.lowrank.factors import Factors
+from rsvdcli.operators.arrays import Array
+from rsvdcli.operators.base import Operator
+from rsvdcli.operators.precision import TINY, DType
+
+MOST_STEPS = 80  # a sea of noise takes about 50
+NEEDED = math.log(NARROW_WEIGHTS[1]) / 2
+
+
+def leading_triplet(A: Operator, goal: Goal, dtype: DType, rng: Generator) -> Factors | Failure:
+    """The basis is short enough to keep whole, with its images A v."""
+    steps, eps = min(MOST_STEPS, A.shape[1]), float(np.finfo(dtype).eps)
+    V, T, images = np.empty((steps, A.shape[1]), dtype), np.zeros((steps + 1, steps + 1)), []
+    z = random_sketch(A, 1, dtype, rng)[:, 0]
+    length = norm_of(z)
+    log_norm, due = math.log(length + TINY), 1
+    for step in range(steps):
+        if not length > (eps * T[0, 0] if step else 0):  # the space is exhausted
+            return Failure.SLOW
+        basis = V[: step + 1]
+        np.divide(z, length, out=V[step])
+        y, z = (column[:, 0] for column in A.there_and_back(V[step, :, None]))
+        images.append(y)
+        for _ in range(2):  # the second time removes the round-off of the first
+            coordinates = (basis @ z.conj()).conj()
+            z -= coordinates @ basis
+            T[step, step] += coordinates[step].real
+        T[step + 1, step] = length = norm_of(z)
+        log_norm += math.log(length + TINY)
+        if step < due:
+            continue
+        values, W = np.linalg.eigh(T[: step + 1, : step + 1])
+        values, W = values[::-1], W[:, ::-1]
+        lacking = lacking_growth(values, log_norm)
+        if lacking > 0:  # so far each step has brought about the same
+            due = step + max(1, int(0.5 * step * lacking / max(NEEDED - lacking, lacking)))
+            continue
+        ritz = Ritz(values, W, length * W[-1:], np.full(len(values), 4 * eps * values[0]))
+        known = Polynomial(1, log_norm).with_roots([0], 0.5).with_roots(values)
+        ceiling = max(known.ceiling(values[0]), LOWEST_CEILING * values[0])
+        if shortfall(ritz, goal, ceiling) <= 1:
+            if not goal.is_resolved(ritz):
+                return Failure.SLOW
+            w = W[:, 0].astype(dtype)
+            return from_image(w @ np.array(images), float(values[0]) * (w @ basis) + w[-1] * z)
+    return Failure.SLOW
+
+
+def lacking_growth(values: Array, log_norm: float) -> float:
+    """The logarithm of what the polynomial lacks at the highest ceiling that could pass."""
+    x = values[0] * (1 + 2 * ANY_VALUE) + TINY
+    distances = np.maximum(x - values, NEAREST_ROOT * x)
+    return NEEDED + log_norm - math.log(x) / 2 - float(np.log(distances).sum())
+
+
+def from_image(y: Array, z: Array) -> Factors:
+    """The triplet of u uᴴ A for u = y/‖y‖, where z is Aᴴ y."""
+    image, back = norm_of(y), norm_of(z)
+    s = np.array([back / image], y.real.dtype)
+    return Factors((y / image)[:, None], s, (z.conj() / back)[None])
+
+
+def norm_of(x: Array) -> float:
+    """In double precision, in which the squares of single precision stay in range."""
+    x = x.astype(np.result_type(x, float), copy=False)
+    return math.sqrt(np.vdot(x, x).real)
