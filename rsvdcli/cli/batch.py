@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +13,23 @@ import typer
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from rsvdcli.cli.options import Showing
+from rsvdcli.cli.options import Given, Showing
 from rsvdcli.cli.terminal import clear_stage, display, progress, say, stages
 from rsvdcli.files.folders import files_in
-from rsvdcli.files.formats import IMAGE_SUFFIXES, is_zarr
+from rsvdcli.files.formats import IMAGE_SUFFIXES, SUFFIXES, is_zarr
 from rsvdcli.files.outputs import Outputs, make_folder
 from rsvdcli.files.samples import locate
+from rsvdcli.files.sequence import natural
 from rsvdcli.files.spool import STANDARD
+from rsvdcli.files.writers import stem_of
 from rsvdcli.notices import RsvdNote, RsvdWarning, stage
 from rsvdcli.parallel import own_threads
 from rsvdcli.report.document import json_document
 from rsvdcli.report.tables import save_tables
 
 Report = tuple[dict[str, Any], RenderableType]
-Job = Callable[[str, Path, Outputs], Report]
+Job = Callable[[str, Any, Outputs], Report]
+"""It takes the name to show, what is `Given`, and where to write."""
 Summary = Callable[[list[dict[str, Any]], Outputs], RenderableType]
 LISTED_FILES = 12
 
@@ -39,12 +43,13 @@ def run(
     reads: bool = True,
     suffixes: Collection[str] = IMAGE_SUFFIXES,
     summary: Summary | None = None,
+    as_stack: bool = False,
 ) -> None:
     """One bad input fails alone, and makes the exit status 1.
 
     A folder stands for its files with these `suffixes`. Without `reads`, names are only labels.
     A record with an `unmet` message is both a result and a failure. `summary` makes the one view
-    that stands in for those of several inputs.
+    that stands in for those of several inputs. With `as_stack` all the files are one input.
     """
     results: list[dict[str, Any]] = []
     failures: list[dict[str, str]] = []
@@ -56,20 +61,26 @@ def run(
         say("error", f"{name}: {cause}")
         failures.append({"input": name, "error": cause})
 
-    sources: list[tuple[str, Path]] = []
+    found: list[tuple[str, Path]] = []
     for name in names:
         try:
             with notices(showing):
-                sources += expand(name, suffixes, showing) if reads else [(name, Path(name))]
+                found += (
+                    expand(name, suffixes, showing, as_stack) if reads else [(name, Path(name))]
+                )
         except (OSError, ValueError) as error:
             fail(name, error)
-    paths = [path for _, path in sources]
+    files = paths = [path for _, path in found]
+    sources: list[tuple[str, Given]] = list(found)
+    if as_stack:  # a stack with a frame left out would be another stack
+        sources = [] if failures else [(stack_name(names), sorted(files, key=natural))]
+        paths = [Path(os.path.abspath(names[0]) if len(names) == 1 else "stack")]
     if showing.is_piped and len(paths) > 1:
         raise typer.BadParameter("several inputs need a folder", param_hint="'--output'")
     places = output_places(paths, names if showing.keep_tree and not showing.is_piped else None)
     with progress(f"{len(paths)} files", hidden=showing.quiet or len(paths) < 2) as advance:
         for index, (name, path) in enumerate(sources):
-            outputs = Outputs(showing.output / places[index].parent, places[index].name, paths)
+            outputs = Outputs(showing.output / places[index].parent, places[index].name, files)
             if shows_early(showing, len(paths)):
                 outputs.drawings = []
             try:
@@ -81,7 +92,7 @@ def run(
                 ):
                     if reads:
                         stage("Reading")
-                        if path != STANDARD:
+                        if isinstance(path, Path) and path != STANDARD:
                             path.stat()  # a missing input leaves no empty folder behind
                         make_folder(outputs.folder)
                     record, view = job(name, path, outputs)
@@ -99,10 +110,10 @@ def run(
             except KeyboardInterrupt:
                 interrupted = True
                 break
-            files = [str(path) for path in outputs.written]
+            written = [str(path) for path in outputs.written]
             results.append({"input": name} if reads else {})
-            results[-1] |= {**record, "warnings": warned, "files": files}
-            views.append(Group(view, *wrote(files)))
+            results[-1] |= {**record, "warnings": warned, "files": written}
+            views.append(Group(view, *wrote(written)))
             if record.get("unmet"):
                 fail(name, record["unmet"])
             if interrupted := bool(record.get("interrupted")):
@@ -132,12 +143,20 @@ def shows_early(showing: Showing, inputs: int) -> bool:
     return inputs == 1 and sys.stdout.isatty() and not (showing.json or showing.quiet)
 
 
-def expand(name: str, suffixes: Collection[str], showing: Showing) -> list[tuple[str, Path]]:
+def stack_name(names: list[str]) -> str:
+    """What the files of a stack are called together."""
+    return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+
+
+def expand(
+    name: str, suffixes: Collection[str], showing: Showing, as_stack: bool
+) -> list[tuple[str, Path]]:
     """The files that one argument stands for, each with the name to show."""
     path = locate(name)
     if not path.is_dir() or is_zarr(path):
         return [(name, path)]
-    found = files_in(path, suffixes, recursive=showing.recursive, skip=showing.output)
+    search = partial(files_in, path, recursive=showing.recursive, skip=showing.output)
+    found = (search(IMAGE_SUFFIXES) or search(SUFFIXES)) if as_stack else search(suffixes)
     if not found:
         wanted = "images" if suffixes == IMAGE_SUFFIXES else "files to read"
         hint = "" if showing.recursive else "; --recursive looks in its subfolders"
@@ -175,7 +194,7 @@ def output_places(paths: list[Path], mirrored: list[str] | None) -> list[Path]:
         folder, above = Path(), Path(os.path.abspath(path.parent))
         if folders and above.is_relative_to(root := os.path.commonpath(folders)):
             folder = above.relative_to(root)
-        stem = "stdin" if path == STANDARD else path.stem
+        stem = "stdin" if path == STANDARD else stem_of(path)
         place, count = folder / stem, 1
         while str(place).casefold() in places:
             count += 1

@@ -7,13 +7,18 @@ from typing import Annotated
 from typer import Argument, BadParameter, Option
 
 from rsvdcli.cli.options import (
-    PICTURE_SUFFIXES,
     Gamma,
+    Given,
+    KeepFormat,
     Rank,
     Reading,
     Showing,
     Solving,
+    Strip,
+    are_several,
+    kept_suffix,
     not_negative,
+    require_picture_name,
     rule,
 )
 from rsvdcli.cli.scaling import Scaling, pass_bars
@@ -42,8 +47,10 @@ def compress(
     ] = None,
     to: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Write one picture, as .png, .tiff or .npy, and nothing else."),
+        Option(metavar="FILE", help="Write only one picture, in the format of this name."),
     ] = None,
+    keep_format: KeepFormat = False,
+    strip: Strip = False,
     *,
     solving: Solving,
     reading: Reading,
@@ -59,29 +66,31 @@ def compress(
         rsvd compress cat.png nebula.jpg --rank psnr:30 --method rsvd
     """
     from rsvdcli.cli.batch import Report, run
-    from rsvdcli.files.formats import IMAGE_SUFFIXES, is_zarr
+    from rsvdcli.files.formats import IMAGE_SUFFIXES
     from rsvdcli.files.outputs import Outputs
     from rsvdcli.jobs.compress import compress
     from rsvdcli.report.compress import report, summary
     from rsvdcli.scale.solver import Solver
 
     if to := to or (showing.output if showing.is_piped else None):
-        if len(inputs) > 1 or (Path(inputs[0]).is_dir() and not is_zarr(Path(inputs[0]))):
+        if are_several(inputs) and not reading.stack:
             raise BadParameter("one file takes one input", param_hint="'--to'")
-        if to.suffix.lower() not in ("", *PICTURE_SUFFIXES) or to.is_dir():
-            raise BadParameter("name a .png, .tiff or .npy file", param_hint="'--to'")
+        require_picture_name("compress", to, "--to")
+        if to.is_dir():
+            raise BadParameter("name a file, such as a .png", param_hint="'--to'")
         showing = replace(showing, output=to if str(to) == "-" else to.parent, no_plots=True)
     mistaken = showing.output.suffix.lower() in IMAGE_SUFFIXES and not showing.output.is_dir()
     methods, limits = solving.methods(showing.seed), (scaling.resources, pass_bars(showing))
     solver = Solver(rule(rank), gamma, methods.variant, showing.seed, *limits)
 
-    def job(name: str, path: Path, outputs: Outputs) -> Report:
+    def job(name: str, path: Given, outputs: Outputs) -> Report:
         if mistaken:
             warn(f"--output is a folder, here named {showing.output}; --to names one picture")
-        source = reading.open(path, gray=solving.classic)
+        source = reading.open(path, gray=solving.classic, header=not strip)
+        outputs.suffix = kept_suffix(source, keep_format)
         result = compress(source, methods, solver, outputs, figure=not showing.no_plots, to=to)
         record, view = report(name, result, outputs, showing.plots)
         unmet = "; ".join(result.misses(max_error, min_psnr))
         return record | ({"unmet": unmet} if unmet else {}), view
 
-    run("compress", inputs, job, showing, summary=summary)
+    run("compress", inputs, job, showing, summary=summary, as_stack=reading.stack)

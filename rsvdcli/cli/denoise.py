@@ -1,15 +1,17 @@
 """`rsvd denoise`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from rsvdcli.cli.options import (
-    PICTURE_SUFFIXES,
     Force,
+    Given,
+    KeepFormat,
     Reading,
     Showing,
+    Strip,
+    kept_suffix,
     positive,
     require_picture_name,
 )
@@ -30,6 +32,8 @@ def denoise(
             help="The noise's standard deviation, in the file's units. Estimated if not given.",
         ),
     ] = None,
+    keep_format: KeepFormat = False,
+    strip: Strip = False,
     force: Force = False,
     *,
     reading: Reading,
@@ -42,22 +46,26 @@ def denoise(
         rsvd denoise photo.png --gamma 12 -o clean.png
         rsvd denoise cube.tif --frame all -o clean.npy
     """
-    named, showing = showing.with_file(inputs, PICTURE_SUFFIXES)
+    from rsvdcli.files.writers import WRITTEN
+
+    named, showing = showing.with_file(inputs, WRITTEN, reading.stack)
     require_picture_name("denoise", named)
 
     from rsvdcli.cli.batch import Report, run
-    from rsvdcli.files.outputs import Outputs, suffix_for
+    from rsvdcli.files.outputs import Outputs
     from rsvdcli.jobs.denoise import denoise_picture
     from rsvdcli.report.denoise import report, summary
 
-    def job(name: str, path: Path, outputs: Outputs) -> Report:
-        picture, outputs.replace = reading.open(path).as_stored(), force
-        outputs.check(output := named or outputs.path("-denoised" + suffix_for(picture)))
-        suffix_for(picture, output)
+    def job(name: str, path: Given, outputs: Outputs) -> Report:
+        source = reading.open(path, header=not strip)
+        picture = source.as_stored()
+        outputs.replace, outputs.suffix = force, kept_suffix(source, keep_format)
+        outputs.check(output := named or outputs.path("-denoised" + outputs.suffix_for(picture)))
+        outputs.suffix_for(picture, output)
         with progress("Denoising", hidden=showing.quiet) as advance:
             result = denoise_picture(picture, gamma, advance)
         outputs.save_as(result.picture, output)
         outputs.replace = True  # as every figure is
         return report(name, result, output, outputs, showing.plots)
 
-    run("denoise", inputs, job, showing, summary=summary)
+    run("denoise", inputs, job, showing, summary=summary, as_stack=reading.stack)

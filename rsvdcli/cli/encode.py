@@ -1,11 +1,10 @@
 """`rsvd encode`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
-from rsvdcli.cli.options import Force, Reading, Showing, not_negative, positive, rule
+from rsvdcli.cli.options import Force, Given, Reading, Showing, Strip, not_negative, positive, rule
 from rsvdcli.cli.scaling import memory_size
 from rsvdcli.notices import warn
 
@@ -49,6 +48,7 @@ def encode(
             callback=positive, help="Known noise level, for --rank gd or where no target is given."
         ),
     ] = None,
+    strip: Strip = False,
     force: Force = False,
     *,
     reading: Reading,
@@ -71,7 +71,7 @@ def encode(
             "give only one of --psnr, --rmse, --max-abs-error, --bpp, --size and --rank"
         )
     chosen = None if rank is None else rule(rank)
-    named, showing = showing.with_file(inputs, (".rsvd",))
+    named, showing = showing.with_file(inputs, (".rsvd",), reading.stack)
 
     from rsvdcli.cli.batch import Report, run
     from rsvdcli.files.formats import IMAGE_SUFFIXES
@@ -79,12 +79,12 @@ def encode(
     from rsvdcli.jobs.encode import encode_source
     from rsvdcli.report.coding import report, summary
 
-    def job(name: str, path: Path, outputs: Outputs) -> Report:
+    def job(name: str, path: Given, outputs: Outputs) -> Report:
         outputs.replace = force
         outputs.check(output := named or outputs.path(".rsvd"))
         if named and named.suffix.lower() in IMAGE_SUFFIXES:
             warn(f"{named} will hold .rsvd bytes, whatever its name; only `rsvd decode` opens it")
-        source = reading.open(path)
+        source = reading.open(path, header=not strip)
         result = encode_source(source, chosen, gamma, **targets)
         with outputs.open(output) as file:
             file.write(result.data)
@@ -94,4 +94,4 @@ def encode(
         measured = {key: getattr(result, key) for key in keys}
         return report(name, result.facts, output=str(output), input_bytes=before, **measured)
 
-    run("encode", inputs, job, showing, summary=summary)
+    run("encode", inputs, job, showing, summary=summary, as_stack=reading.stack)

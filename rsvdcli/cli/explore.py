@@ -38,7 +38,7 @@ def explore(
             open_in_browser(Path(record["output"]))
         return record, view
 
-    run("explore", [source], job, showing)
+    run("explore", [source], job, showing, as_stack=reading.stack)
 
 
 def open_in_browser(page: Path) -> None:

@@ -1,11 +1,10 @@
 """`rsvd factor`."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, BadParameter, Option
 
-from rsvdcli.cli.options import Force, Gamma, Reading, Showing, Tolerance, rule
+from rsvdcli.cli.options import Force, Gamma, Given, Reading, Showing, Tolerance, rule
 from rsvdcli.cli.scaling import Scaling, pass_bars
 from rsvdcli.lowrank.algorithms import ALGORITHMS, EIG_ALGORITHMS, eig_algorithm
 from rsvdcli.rank.rules import FORMS
@@ -65,6 +64,7 @@ def factor(
     Examples:
         rsvd factor data.npy --rank 40
         rsvd factor samples.csv --kind pca --rank energy:0.95 -o pca.mat
+        rsvd factor frames/ --stack --kind pca --rank 3
         rsvd factor graph.mtx --kind eig --rank 20 --tolerance 1e-8
     """
     names = EIG_ALGORITHMS if kind == "eig" else SVD_ALGORITHMS
@@ -73,7 +73,7 @@ def factor(
         raise BadParameter(f"--kind {kind} has {', '.join(names)}", param_hint="'--algorithm'")
     chosen = eig_algorithm(chosen, oversample, power_iters) if kind == "eig" else chosen
     rank_rule = rule(rank if rank is not None else "100%" if kind == "polar" else "gd")
-    target, showing = showing.with_file(inputs, (".npz", ".mat"))
+    target, showing = showing.with_file(inputs, (".npz", ".mat"), reading.stack)
     named = target.suffix.lower()[1:] if target else ""
     if file_format and named in ("npz", "mat") and named != file_format:
         raise BadParameter(f"{target} is not a .{file_format} file", param_hint="'--format'")
@@ -95,9 +95,10 @@ def factor(
     )
     task = Task(kind, chosen, rank_rule, gamma, *settings)
 
-    def job(name: str, path: Path, outputs: Outputs) -> Report:
+    def job(name: str, path: Given, outputs: Outputs) -> Report:
         outputs.replace = force
         outputs.check(output := target or outputs.path(f"-{kind}.{ending}"))
-        return report(name, task.run(reading.open(path)), outputs, output, ending)
+        plot_format = showing.plots if reading.stack else None
+        return report(name, task.run(reading.open(path)), outputs, output, ending, plot_format)
 
-    run("factor", inputs, job, showing, suffixes=SUFFIXES)
+    run("factor", inputs, job, showing, suffixes=SUFFIXES, as_stack=reading.stack)

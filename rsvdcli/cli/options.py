@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
@@ -13,15 +14,17 @@ from typer import Argument, BadParameter, Option
 from rsvdcli.cli.groups import Group
 from rsvdcli.lowrank.algorithms import ALGORITHMS, SKETCHES, Variant
 from rsvdcli.memory import MAX_PIXELS
+from rsvdcli.notices import warn
 from rsvdcli.rank.rules import FORMS, Rule, parse_rule
 
 if TYPE_CHECKING:
     from rsvdcli.files.source import Source
     from rsvdcli.jobs.methods import Methods
 
+Given = Path | list[Path]
+"""An input: a file, or the files of a stack."""
 Algorithm = StrEnum("Algorithm", list(ALGORITHMS))  # type: ignore[misc]
 Sketch = StrEnum("Sketch", list(SKETCHES))  # type: ignore[misc]
-PICTURE_SUFFIXES = (".png", ".tif", ".tiff", ".npy")
 
 
 def rule(text: str) -> Rule:
@@ -71,11 +74,27 @@ def axis_letters(text: str) -> str:
     return letters
 
 
-def require_picture_name(command: str, output: Path | None) -> None:
+def require_picture_name(command: str, output: Path | None, option: str = "--output") -> None:
     """Refuse a name that asks for a format that is not written."""
-    if output and (suffix := output.suffix.lower()) not in ("", *PICTURE_SUFFIXES):
-        message = f"{command} writes .npy, .png or .tiff, not {suffix}"
-        raise BadParameter(message, param_hint="'--output'")
+    from rsvdcli.files.writers import NAMES, WRITTEN, suffix_of
+
+    if output and (suffix := suffix_of(output)) and suffix not in WRITTEN:
+        raise BadParameter(f"{command} writes {NAMES}; not {suffix}", param_hint=f"'{option}'")
+
+
+def are_several(inputs: list[str]) -> bool:
+    """More than one name, or a folder."""
+    from rsvdcli.files.formats import is_zarr
+
+    first = Path(inputs[0])
+    return len(inputs) > 1 or (first.is_dir() and not is_zarr(first))
+
+
+def kept_suffix(source: "Source", keep_format: bool) -> str:
+    """The suffix of the outputs if they take the input's format, or else none."""
+    if keep_format and not source.suffix:
+        warn("its format is not written, so --keep-format does nothing")
+    return source.suffix if keep_format or source.keeps_format else ""
 
 
 def before_numpy(threads: int | None) -> int | None:
@@ -105,6 +124,16 @@ Tolerance = Annotated[
     Option(callback=fraction, metavar="T", help="auto finds each value to this share of itself."),
 ]
 Force = Annotated[bool, Option("--force", help="Replace an existing output.")]
+Strip = Annotated[
+    bool, Option("--strip", help="Leave out the input's header, which can name people.")
+]
+KeepFormat = Annotated[
+    bool,
+    Option(
+        "--keep-format",
+        help="Write the input's format, as for NIfTI, MRC, ENVI and classic NetCDF by default.",
+    ),
+]
 MaxPixels = Annotated[float, Option(callback=positive, metavar="N", help="Refuse a larger input.")]
 
 
@@ -124,6 +153,10 @@ class Reading(Group):
             help="Which frame or page, counting from 1; or all of them, as a stack.",
         ),
     ] = None
+    stack: Annotated[
+        bool,
+        Option("--stack", help="The inputs, or a folder's pictures, are the frames of one stack."),
+    ] = False
     frame_axis: Annotated[
         Literal["first", "last"] | None,
         Option(
@@ -168,14 +201,21 @@ class Reading(Group):
         if self.axes and self.frame_axis:
             raise BadParameter("give only one of --axes and --frame-axis")
 
-    def open(self, path: Path, *, gray: bool = False, stacks: bool = True) -> "Source":
-        """The input. Some commands always take the luma, and some no stacks."""
+    def open(
+        self, given: "Given", *, gray: bool = False, stacks: bool = True, header: bool = False
+    ) -> "Source":
+        """The input. Some commands always take the luma, some no stacks, and some its header."""
         from rsvdcli.files.formats import open_input
+        from rsvdcli.files.sequence import open_sequence
         from rsvdcli.files.source import Selection
         from rsvdcli.lowrank.completion import row_model
 
-        changed: dict[str, Any] = {"gray": gray or self.gray, "max_pixels": int(self.max_pixels)}
-        return open_input(path, Selection(**vars(self) | changed, fit=row_model, stacks=stacks))
+        fields = {name: value for name, value in vars(self).items() if name != "stack"}
+        fields |= {"gray": gray or self.gray, "max_pixels": int(self.max_pixels)}
+        selection = Selection(**fields, fit=row_model, stacks=stacks, with_header=header)
+        if isinstance(given, list):
+            return open_sequence(given, selection)
+        return open_input(given, selection)
 
 
 @dataclass(frozen=True)
@@ -316,20 +356,20 @@ class Showing(Group):
         return None if self.no_plots or self.is_piped else self.plot_format
 
     def with_file(
-        self, inputs: list[str], suffixes: tuple[str, ...]
+        self, inputs: list[str], suffixes: Collection[str], as_stack: bool = False
     ) -> tuple[Path | None, "Showing"]:
         """The file that `--output` names, if it names one, and these options with its folder.
 
         It does if it has an extension and is no folder already. `suffixes` are those written.
         """
-        from rsvdcli.files.formats import is_zarr
+        from rsvdcli.files.writers import suffix_of
 
-        output, first = self.output, Path(inputs[0])
+        output = self.output
         is_pipe = output.exists() and not (output.is_dir() or output.is_file())
         if not (output.suffix or is_pipe) or output.is_dir():
             return None, self
-        if len(inputs) > 1 or (first.is_dir() and not is_zarr(first)):
-            if output.suffix.lower() in suffixes:
+        if are_several(inputs) and not as_stack:
+            if suffix_of(output) in suffixes:
                 raise BadParameter("several inputs need a folder", param_hint="'--output'")
             return None, self
         return output, replace(self, output=output.parent)

@@ -28,4 +28,4 @@ def spectrum(
         result = analyse_spectrum(picture, chosen, gamma)
         return report(name, result, outputs, showing.plots, picture.frames)
 
-    run("spectrum", [source], job, showing)
+    run("spectrum", [source], job, showing, as_stack=reading.stack)

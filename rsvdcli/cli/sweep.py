@@ -66,4 +66,4 @@ def sweep(
             )
         return report(name, result, outputs, showing.plots)
 
-    run("sweep", [source], job, showing)
+    run("sweep", [source], job, showing, as_stack=reading.stack)

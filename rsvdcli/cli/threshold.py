@@ -45,9 +45,8 @@ def threshold(
         size = picture.matrix.shape if picture else parse_shape(shape or "")
         return report(name, compare_rules(size, picture, extra, gamma), outputs, showing.plots)
 
-    run(
-        "threshold", ["Shape only" if source is None else source], job, showing, reads=shape is None
-    )
+    names = ["Shape only" if source is None else source]
+    run("threshold", names, job, showing, reads=shape is None, as_stack=reading.stack and not shape)
 
 
 def parse_shape(text: str) -> tuple[int, int]:

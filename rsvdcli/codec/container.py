@@ -20,6 +20,7 @@ STACK, CORRECTIONS, EXACT, GAPS = b"STCK", b"CORR", b"KEPT", b"GAPS"
 SHAPE, RANK, INVERTED = b"SHAP", b"RANK", b"WHIT"
 # Version 3 is a file of an earlier version, as its body, with labels.
 BODY, AXES, BOTTOM_UP, LOOKUP, UNMARKED = b"BODY", b"AXES", b"FLIP", b"CLUT", b"MASK"
+SOURCE_HEADER = b"head"
 LABELS = (AXES, BOTTOM_UP, LOOKUP, UNMARKED)
 COLOUR_TAGS = (b"gAMA", b"cHRM", b"sRGB", b"cICP")
 COMMON_TAGS = (MATRIX, ALPHA, PROFILE, *COLOUR_TAGS)

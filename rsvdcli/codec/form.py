@@ -11,6 +11,7 @@ from rsvdcli.codec.container import (
     GAPS,
     LOOKUP,
     SHAPE,
+    SOURCE_HEADER,
     UNMARKED,
     Container,
     Cursor,
@@ -35,6 +36,8 @@ class Form(NamedTuple):
     inverted: bool = False
     bottom_up: bool = False
     lookup: bytes | None = None
+    header: bytes | None = None
+    """Of the file that it came from. The codec does not look into it."""
 
 
 def labelled(file: Container, form: Form) -> Container:
@@ -53,6 +56,8 @@ def labelled(file: Container, form: Form) -> Container:
         labels[LOOKUP] = form.lookup
     if form.gaps is not None and form.marker is None and file.dtype.kind != "f":
         labels[UNMARKED] = b""
+    if form.header:
+        labels[SOURCE_HEADER] = form.header
     return replace(file, labels=labels)
 
 
@@ -62,7 +67,8 @@ def labels_of(file: Container) -> Form:
     require(not labels.get(BOTTOM_UP) and not labels.get(UNMARKED), "a flag has content")
     require(UNMARKED not in labels or GAPS in file.sections, "a mask without gaps")
     require(LOOKUP not in labels or len(labels[LOOKUP]) == LOOKUP_BYTES, "a bad lookup table")
-    return Form(frames_of(file), bottom_up=BOTTOM_UP in labels, lookup=labels.get(LOOKUP))
+    lookup, header = labels.get(LOOKUP), labels.get(SOURCE_HEADER)
+    return Form(frames_of(file), bottom_up=BOTTOM_UP in labels, lookup=lookup, header=header)
 
 
 def usual_frames(file: Container) -> Frames:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rsvdcli.files.axes import frames_in
+from rsvdcli.files.header import Header
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source, decoded_whole
 from rsvdcli.files.stack_streams import ArrayStack, raw_stack
@@ -39,11 +40,18 @@ class StoredArray:
     """The custom of its format."""
     dimensions: tuple[str, ...] = ()
     declares_gaps: bool = False
+    usual: Frames | None = None
+    """Its axes, where the format settles them."""
+    header: Callable[[tuple[slice, ...]], Header] | None = None
+    """Gives that of the part at an index."""
 
 
 def array_source(array: StoredArray, selection: Selection) -> Source:
     """Whatever its axes make of it."""
-    frames = frames_in(array.shape, selection, last=array.frames_last, dimensions=array.dimensions)
+    frames = None if selection.axes else array.usual
+    if frames is None:
+        last, dimensions = array.frames_last, array.dimensions
+        frames = frames_in(array.shape, selection, last=last, dimensions=dimensions)
     if not selection.axes:
         warn_of_alpha(array, frames)
     if frames is None:
@@ -53,7 +61,25 @@ def array_source(array: StoredArray, selection: Selection) -> Source:
     else:
         whole = partial(read_stack, array, frames)
         source = stack_source(frames, array.dtype, whole, stack_blocks(array, frames))
-    return replace(source, declares_gaps=array.declares_gaps)
+    header = partial(header_for, array, frames, selection)
+    return replace(source, declares_gaps=array.declares_gaps, header=header)
+
+
+def header_for(array: StoredArray, frames: Frames | None, selection: Selection) -> Header | None:
+    """That of what is selected, with the way from the picture back to the file's array."""
+    if array.header is None:
+        return None
+    shape, order, at = list(array.shape), list(range(len(array.shape))), tuple[slice, ...]()
+    if frames:
+        order = list(frames.order)
+        if isinstance(selection.frame, int):
+            at, shape[frames.across[0]] = (
+                frames.index(slice(selection.frame - 1, selection.frame)),
+                1,
+            )
+    elif len(shape) == 3 and "S" in (selection.axes or ""):
+        order.append(order.pop(str(selection.axes).index("S")))
+    return replace(array.header(at), shape=tuple(shape), order=tuple(order))
 
 
 def warn_of_alpha(array: StoredArray, frames: Frames | None) -> None:

@@ -5,6 +5,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from rsvdcli.files.header import Header
+
 
 @dataclass(frozen=True)
 class Dress:
@@ -21,3 +23,4 @@ class Dress:
     """Whether low values are shown white."""
     bottom_up: bool = False
     """Whether the first row is shown at the bottom."""
+    header: Header | None = None

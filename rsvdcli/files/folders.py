@@ -4,6 +4,14 @@ from collections.abc import Collection
 from pathlib import Path
 
 from rsvdcli.files.formats import is_zarr
+from rsvdcli.files.images.envi_files import is_header
+from rsvdcli.files.writers import suffix_of
+
+
+def is_wanted(path: Path, suffixes: Collection[str]) -> bool:
+    """By its suffix. Other formats than ENVI have `.hdr` too."""
+    suffix = suffix_of(path)
+    return suffix in suffixes and (suffix != ".hdr" or is_header(path))
 
 
 def files_in(folder: Path, suffixes: Collection[str], *, recursive: bool, skip: Path) -> list[Path]:
@@ -15,7 +23,7 @@ def files_in(folder: Path, suffixes: Collection[str], *, recursive: bool, skip: 
         if is_zarr(path):
             found += [path] if ".zarr" in suffixes else []
         elif not path.is_dir():
-            found += [path] if path.suffix.lower() in suffixes else []
+            found += [path] if is_wanted(path, suffixes) else []
         elif recursive and not path.is_symlink() and not (skip.exists() and path.samefile(skip)):
             found += files_in(path, suffixes, recursive=True, skip=skip)
     return found

@@ -12,11 +12,13 @@ from pkgutil import resolve_name
 from typing import NamedTuple
 
 from rsvdcli.files.coded import SIGNATURE, bytes_of
+from rsvdcli.files.images.envi_files import header_beside
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source, decoding
 from rsvdcli.files.spool import PACKERS, Spool, is_pipe, open_bytes
 from rsvdcli.files.stacks import joined, stack_source
 from rsvdcli.files.tables.delimited import encoding_of
+from rsvdcli.files.writers import same_format, suffix_of
 from rsvdcli.frames import Frames
 from rsvdcli.notices import warn
 
@@ -41,6 +43,8 @@ class Format(NamedTuple):
     matches: Callable[[bytes, Path], object]
     options: tuple[str, ...] = ()
     """Which of `OPTIONS` it heeds."""
+    written: str = ""
+    """The suffix of an output in this format, if that is always the same."""
 
 
 def begins(pattern: bytes) -> Callable[[bytes, Path], object]:
@@ -84,6 +88,22 @@ def is_matlab(head: bytes, path: Path) -> bool:
     return head.startswith(b"MATLAB") or (path.suffix.lower() == ".mat" and head[:4].count(0) > 1)
 
 
+def is_nifti(head: bytes, _: Path) -> bool:
+    """Of either version, as one file or as the header of a pair."""
+    return head[344:348] in (b"n+1\0", b"ni1\0") or head[4:8] in (b"n+2\0", b"ni2\0")
+
+
+def is_mrc(head: bytes, _: Path) -> bool:
+    """The sizes before the signature have zeros, which text has not."""
+    return head[208:211] == b"MAP" and b"\0" in head[:12]
+
+
+def is_envi(head: bytes, path: Path) -> bool:
+    """The header, or the values beside one."""
+    is_header = re.match(rb"ENVI\s", head) and b"=" in head
+    return bool(is_header or header_beside(path))
+
+
 def is_text(head: bytes, _: Path) -> bool:
     """Any text is taken for a table."""
     return not TEXT_IMAGES.match(head) and encoding_of(head) is not None
@@ -94,22 +114,38 @@ ARRAY = ("axes",)
 FORMATS = (
     Format("coded", "", begins(SIGNATURE)),
     Format("matrices.zarr_array", ".zarr", lambda _, path: is_zarr(path), ARRAY),
-    Format("matrices.npy", ".npy", begins(rb"\x93NUMPY"), ARRAY),
+    Format("matrices.npy", ".npy", begins(rb"\x93NUMPY"), ARRAY, ".npy"),
     Format("tables.workbook", ".xlsx .xlsm", is_workbook),
     Format("matrices.matlab_hdf5", "", begins(rb"MATLAB 7\.3"), ARRAY),
     Format("matrices.hdf5", ".h5 .hdf5", is_hdf5, ARRAY),
+    Format("matrices.netcdf", ".nc", begins(rb"CDF[\1\2\5]"), ARRAY, ".nc"),
     Format("matrices.npz", ".npz", begins(rb"PK(\x03\x04|\x05\x06)"), ARRAY),
     Format("matrices.market", ".mtx", begins(rb"(?i)%%matrixmarket")),
-    Format("images.fits", ".fits .fit .fts", begins(rb"SIMPLE  ="), OPTIONS),
+    Format("images.fits", ".fits .fit .fts", begins(rb"SIMPLE  ="), OPTIONS, ".fits"),
+    Format("images.tiff.source", ".tif .tiff", begins(rb"II[*+]\0|MM\0[*+]"), OPTIONS, ".tiff"),
+    Format("images.nifti", ".nii .nii.gz", is_nifti, ARRAY, ".nii"),
+    Format("images.mrc", ".mrc .mrcs", is_mrc, ARRAY, ".mrc"),
     Format("images.netpbm", ".pbm .pgm .ppm .pnm .pfm", begins(rb"P[1-6fF]\s+(#|\d+\s+\d)")),
+    Format("images.envi", ".hdr", is_envi, ARRAY, ".hdr"),
     Format("tables.delimited", ".csv .tsv .txt", is_text),
     Format("matrices.matlab", ".mat", is_matlab, ARRAY),
-    Format("images.tiff.source", ".tif .tiff", begins(rb"II[*+]\0|MM\0[*+]"), OPTIONS),
     Format("images.heif", ".heic .heif .hif", is_heif),
+    Format("images.pillow", "", begins(rb"\x89PNG"), written=".png"),
+    Format("images.pillow", "", begins(rb"\xff\xd8\xff"), written=".jpg"),
+    Format("images.pillow", "", begins(rb"(?s)RIFF....WEBP"), written=".webp"),
     Format("images.pillow", PILLOW, lambda head, path: True),
 )
+# The outputs of these keep the format by default.
+KEPT_BY_DEFAULT = ("images.nifti", "images.mrc", "images.envi", "matrices.netcdf")
+VIDEO = (
+    rb"(?s)....ftyp(isom|iso[2-6]|mp4|qt  |M4V|3g|avc1|dash|MSNV|XAVC)(?!.{0,40}avi[fs])"
+    rb"|....(moov|mdat|wide)|RIFF....AVI |\x1aE\xdf\xa3|\0\0\x01[\xba\xb3]|FLV\x01|OggS\0"
+)
+# What would otherwise be left to Pillow, or taken for text.
 REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Office file; save it as .xlsx or CSV",
+    rb"(?s).{128}DICM": "a DICOM file; convert its folder to NIfTI first: dcm2niix -z y FOLDER",
+    VIDEO: "a video; save its frames by `ffmpeg -i VIDEO frames/%05d.png`, and give --stack",
 }
 SUFFIXES = frozenset(suffix for row in FORMATS for suffix in row.suffixes.split())
 IMAGE_SUFFIXES = frozenset(
@@ -119,7 +155,7 @@ IMAGE_SUFFIXES = frozenset(
 
 def open_input(path: Path, selection: Selection) -> Source:
     """Read the header of any input. Raises ValueError, OSError or MemoryError with the cause."""
-    spools, look = [], partial(looked_at, selection=selection)
+    spools, look, named = [], partial(looked_at, selection=selection), suffix_of(path)
     with decoding():
         if is_pipe(path):
             with open_bytes(path) as file:
@@ -146,7 +182,9 @@ def open_input(path: Path, selection: Selection) -> Source:
             "--frame 2 picks the second" + ", --frame all takes them as a stack" * selection.stacks
         )
         warn(f"the file has {source.frames} frames; using the first ({ways})")
-    return replace(source, size=size and size // source.frames, spools=tuple(spools))
+    size = source.size or size
+    suffix = named if same_format(named, source.suffix) else source.suffix
+    return replace(source, size=size and size // source.frames, spools=tuple(spools), suffix=suffix)
 
 
 def read_coded(path: Path) -> bytes:
@@ -183,15 +221,22 @@ def opened(path: Path, selection: Selection) -> Source:
     head = head_of(path)
     if selection.coded and not head.startswith(SIGNATURE):
         raise ValueError("not an .rsvd file")
-    for magic, reason in REFUSED.items():
-        if head.startswith(magic):
-            raise ValueError(reason)
     row = next(row for row in FORMATS if row.matches(head, path))
+    for signature, reason in REFUSED.items():
+        if not row.written and re.match(signature, head):
+            raise ValueError(reason)
     for option in OPTIONS:
         if getattr(selection, option) and option not in row.options:
             warn(f"--{option} does nothing for a file of this format")
     source = resolve_name(f"rsvdcli.files.{row.module}:open_source")(path, head, selection)
-    return replace(source, path=path, selection=selection, is_image=row.module.startswith("images"))
+    return replace(
+        source,
+        path=path,
+        selection=selection,
+        is_image=row.module.startswith("images"),
+        suffix=source.suffix or row.written,
+        keeps_format=row.module in KEPT_BY_DEFAULT,
+    )
 
 
 def looked_at(beginning: Path, selection: Selection) -> bool:

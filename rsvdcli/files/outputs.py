@@ -5,18 +5,21 @@ import secrets
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
-import numpy as np
-
-from rsvdcli.files.images.png import write_png
+from rsvdcli.files.header import Header
+from rsvdcli.files.images.envi_files import partners
 from rsvdcli.files.picture import Picture
-from rsvdcli.files.previews import as_levels, preview, upright
+from rsvdcli.files.previews import preview
 from rsvdcli.files.spool import STANDARD, is_pipe
+from rsvdcli.files.writers import PICTURES_ONLY, WRITTEN, suffix_of
 from rsvdcli.kinds import is_image_type
+from rsvdcli.notices import note
 
 
 class Outputs:
@@ -28,6 +31,8 @@ class Outputs:
         self.folder, self.stem, self.replace = folder, stem, replace
         self.written: list[Path] = []
         self._inputs = inputs
+        self.suffix = ""
+        """Of the pictures that have no name of their own; empty for PNG or TIFF."""
         self.drawings: list[Callable[[], None]] | None = None
         """If it is a list, figures wait in it, so that the results can be shown first."""
 
@@ -50,7 +55,8 @@ class Outputs:
             if sys.stdout.isatty():
                 raise ValueError("standard output is a terminal; send it to a file or a pipe")
         elif path.exists():
-            inputs = (Path("/dev/stdin") if name == STANDARD else name for name in self._inputs)
+            named = (Path("/dev/stdin") if name == STANDARD else name for name in self._inputs)
+            inputs = (file for name in named for file in (name, *partners(name)))
             if any(source.exists() and path.samefile(source) for source in inputs):
                 raise FileExistsError(
                     f"{path} is an input, and is never written; choose another --output"
@@ -75,26 +81,47 @@ class Outputs:
     def save_picture(self, picture: Picture, ending: str) -> Path:
         """Write a picture in a format that holds its values. `ending` has no extension.
 
-        What PNG cannot hold goes to a TIFF, whose path is returned, with a PNG preview beside it
-        unless it is a stack.
+        What PNG cannot hold gets a PNG preview beside it, unless it is a stack.
         """
-        path = self.save_as(picture, self.path(ending + suffix_for(picture)))
+        path = self.save_as(picture, self.path(ending + self.suffix_for(picture)))
         if not (fits_png(picture) or picture.frames):
-            self.save_picture(preview(picture), ending)
+            self.save_as(preview(picture), self.path(ending + ".png"))
         return path
 
-    def save_as(self, picture: Picture, path: Path) -> Path:
-        """Write one file: PNG, TIFF or `.npy` by its name, and otherwise whichever holds it."""
-        suffix = suffix_for(picture, path)
-        with self.open(path) as file:
-            if suffix == ".png":
-                write_png(as_levels(picture), file)
-            elif suffix == ".npy":
-                np.save(file, picture.array())
-            else:
-                from rsvdcli.files.images.tiff.write import write_tiff
+    def suffix_for(self, picture: Picture, path: Path = Path()) -> str:
+        """The path's own, if that format holds the picture; else `suffix`, PNG or TIFF."""
+        suffix = suffix_of(path)
+        if suffix in PICTURES_ONLY and not fits_png(picture):
+            what = "a stack" if picture.frames else "floats, signed or missing values"
+            raise ValueError(
+                f"{PICTURES_ONLY[suffix]} cannot hold {what}; name a .tiff or .npy file"
+            )
+        if suffix:
+            return suffix
+        if self.suffix and (fits_png(picture) or self.suffix not in PICTURES_ONLY):
+            return self.suffix
+        return ".png" if fits_png(picture) else ".tiff"
 
-                write_tiff(upright(picture), file)
+    def header_for(self, picture: Picture, path: Path = Path()) -> Header | None:
+        """The picture's header, if a file of this name can hold it."""
+        header, writer = picture.dress.header, WRITTEN[self.suffix_for(picture, path)]
+        return header if header and header.format in writer.headers else None
+
+    def save_as(self, picture: Picture, path: Path) -> Path:
+        """Write one picture in the format of its name, and otherwise in one that holds it."""
+        suffix, header = self.suffix_for(picture, path), self.header_for(picture, path)
+        write = resolve_name(f"rsvdcli.files.{WRITTEN[suffix].function}")
+        lost = None if header else picture.dress.header
+        if lost and suffix not in PICTURES_ONLY:
+            note(f"{path.name} has no place for the {lost.format} header; a {lost.suffix} keeps it")
+        with ExitStack() as files:
+            file = files.enter_context(self.open(path))
+            if suffix == ".hdr":  # the values get their name first, so a header is never alone
+                write = partial(write, data_file=files.enter_context(self.open(data_path(path))))
+            elif path.name.lower().endswith((".ome.tif", ".ome.tiff")):
+                write = partial(write, ome=True)
+            with blaming(header):
+                write(picture, file, header)
         return path
 
 
@@ -103,36 +130,50 @@ def fits_png(picture: Picture) -> bool:
     return is_image_type(picture.pixels.dtype) and picture.missing is None and not picture.frames
 
 
-def suffix_for(picture: Picture, path: Path = Path()) -> str:
-    """The path's own, if that format holds the picture; without one, that of a format that does."""
-    suffix = path.suffix.lower() or (".png" if fits_png(picture) else ".tiff")
-    if suffix == ".png" and not fits_png(picture):
-        what = "a stack" if picture.frames else "floats, signed or missing values"
-        raise ValueError(f"PNG cannot hold {what}; name a .tiff or .npy file")
-    return suffix
+def data_path(header: Path) -> Path:
+    """Where the values of an ENVI header go: where readers would look first."""
+    if is_pipe(header):
+        raise ValueError("ENVI is two files, and cannot go to a pipe; name a .hdr or .tiff file")
+    bare = header.with_suffix("")
+    return bare if bare.is_file() else header.with_suffix(".img")
+
+
+@contextmanager
+def blaming(header: Header | None) -> Iterator[None]:
+    """A header is foreign data, and the libraries refuse a bad one with errors of every type."""
+    try:
+        yield
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:
+        if header is None:
+            raise
+        raise ValueError(
+            f"cannot write it with its {header.format} header ({error}); --strip leaves that out"
+        ) from error
 
 
 @contextmanager
 def renamed_to(path: Path, replace: bool) -> Iterator[BinaryIO]:
     """A file beside the one that `path` is or links to, which then takes its name and mode."""
     path = Path(os.path.realpath(path))
-    partial = path.with_name(f".rsvd-{secrets.token_hex(6)}.part")
+    unfinished = path.with_name(f".rsvd-{secrets.token_hex(6)}.part")
     try:
-        with partial.open("xb") as file:
+        with unfinished.open("xb") as file:
             with suppress(FileNotFoundError, PermissionError):
-                shutil.copymode(path, partial)
+                shutil.copymode(path, unfinished)
             yield file
             file.flush()
             os.fsync(file.fileno())
         if not replace:
             try:
-                os.link(partial, path)  # unlike a rename, this fails if the name has been taken
+                os.link(unfinished, path)  # unlike a rename, this fails if the name has been taken
                 return
             except OSError:  # taken, or a file system without links
                 path.touch(exist_ok=False)
-        partial.replace(path)
+        unfinished.replace(path)
     finally:
-        partial.unlink(missing_ok=True)
+        unfinished.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
+from rsvdcli.files.header import FAMILIES, Header
 from rsvdcli.files.missing import (
     Fit,
     Policy,
@@ -22,6 +23,7 @@ from rsvdcli.files.picture import Picture
 from rsvdcli.files.streams import MAX_STREAMED_ENTRIES, NotStreamable, Stream
 from rsvdcli.frames import Frames
 from rsvdcli.memory import MAX_PIXELS, require_memory
+from rsvdcli.notices import warn
 
 SURVEY_BYTES = 1 << 22
 
@@ -50,6 +52,8 @@ class Selection:
     """Which of a TIFF's series or of a FITS file's images, from 1."""
     coded: bool = False
     """Whether the job takes `.rsvd` files, and nothing else."""
+    with_header: bool = False
+    """Whether the job writes files that can keep the input's header."""
 
     def index(self, frames: int) -> int:
         """The index from 0 of the frame, in a file that has so many."""
@@ -94,6 +98,11 @@ class Source:
     """All the frames in turn, where that is quicker than opening the file for each."""
     stack: Frames | None = None
     """If the source is a stack. Its shape is then frames, the pixels of one, and samples."""
+    header: Callable[[], Header | None] = lambda: None
+    suffix: str = ""
+    """That of an output in the same format, if one can be written."""
+    keeps_format: bool = False
+    """Whether outputs have that format by default."""
     path: Path = Path()
     size: int | None = None
     """The bytes of the file, or of one frame's share of it."""
@@ -131,7 +140,22 @@ class Source:
         profile = picture.dress.icc_profile
         if profile and profile[16:20] not in (b"RGB ", b"GRAY"):
             picture = picture.dressed(icc_profile=None)
-        return picture
+        return picture.dressed(header=self.kept_header())
+
+    def kept_header(self) -> Header | None:
+        """The header, if the job wants it and there is any. The values do not depend on it."""
+        if not self.selection.with_header:
+            return None
+        try:
+            with decoding():
+                header = self.header()
+        except (OSError, ValueError) as error:
+            warn(f"its header is left out, since it cannot be read: {error}")
+            return None
+        if header is None or not header.entries:
+            return None
+        suffixes = FAMILIES[header.format].suffixes
+        return replace(header, suffix=self.suffix if self.suffix in suffixes else suffixes[0])
 
     def values(self) -> Picture:
         """Finite values in a type that the solvers take. They may be complex."""
@@ -171,6 +195,7 @@ class Source:
                 f"{MAX_STREAMED_ENTRIES:.0e}"
             )
         stream.gray = self.selection.gray
+        stream.dress = replace(stream.dress, header=self.kept_header())
         return stream
 
     def surveyed(self, stream: Stream, require: Callable[[int], None]) -> Stream:

@@ -5,16 +5,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
 
+from rsvdcli.files.contents import as_read_back
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Source
 from rsvdcli.files.streams import Stream
-from rsvdcli.jobs.encode import store_factors
+from rsvdcli.files.writers import PICTURES_ONLY, suffix_of
+from rsvdcli.jobs.encode import errors_between, store_factors
 from rsvdcli.jobs.methods import Methods, Timed, note_exact_route, reconstruct
 from rsvdcli.jobs.timing import settle, watching_the_load
 from rsvdcli.lowrank.auto.plan import Route
 from rsvdcli.lowrank.factors import Factors
-from rsvdcli.lowrank.quality import Quality
+from rsvdcli.lowrank.quality import Quality, psnr
 from rsvdcli.notices import stage
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.dense import Dense
@@ -104,8 +106,8 @@ def compress(
         obstacles += ("the exact TSVD needs the whole matrix: use --method rsvd",)
     if source.stack:
         obstacles += ("compress holds a stack whole: `rsvd factor` streams it",)
-        if to and to.suffix.lower() == ".png":
-            raise ValueError("PNG cannot hold a stack; name a .tiff or .npy file")
+        if to and (name := PICTURES_ONLY.get(suffix_of(to))):
+            raise ValueError(f"{name} cannot hold a stack; name a .tiff or .npy file")
     demand = Demand(obstacles, 2 + len(methods.names), FIGURE_BYTES * figure)
     if stream := choose_stream(source, demand, solver.resources):
         from rsvdcli.scale.bands import require_bands
@@ -138,6 +140,8 @@ def in_memory(
         stage(f"Measuring and writing the {name.upper()}")
         if not outcomes or run.factors is not outcomes["tsvd"].run.factors:
             made, quality = reconstruct(picture, run.factors)
+            if (to or outputs.suffix) and outputs.header_for(made, to or Path()):
+                made, quality = in_stored_type(picture, made, quality)
         image = None if to else outputs.save_picture(made, f"-{name}")
         if to and name == methods.names[-1]:
             image = outputs.save_as(made, to)
@@ -151,6 +155,15 @@ def in_memory(
     return Compression(
         picture, A.shape, str(rule), outcomes, stored, source.size, rank_seconds, values
     )
+
+
+def in_stored_type(original: Picture, made: Picture, quality: Quality) -> tuple[Picture, Quality]:
+    """Rounded as a file of the input's kind holds it, with the PSNR of that."""
+    rounded = as_read_back(made)
+    if rounded is made:
+        return made, quality
+    rmse, _ = errors_between(original, rounded)
+    return rounded, replace(quality, psnr=psnr(rmse, original.peak))
 
 
 def streamed(

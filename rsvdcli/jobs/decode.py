@@ -2,14 +2,15 @@
 
 from rsvdcli.codec import api
 from rsvdcli.files.dress import Dress
+from rsvdcli.files.header import Header
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.previews import without_gaps
 from rsvdcli.kinds import Kind
 from rsvdcli.notices import warn
 
 
-def decode_picture(data: bytes, max_pixels: int) -> Picture:
-    """What is in a file."""
+def decode_picture(data: bytes, max_pixels: int, *, strip: bool = False) -> Picture:
+    """What is in a file; with `strip`, less the header of its source."""
     pixels, extras, form = api.decode_all(data, max_pixels)
     sides = (form.frames.count, form.frames.pixels) if form.frames else pixels.shape[:2]
     is_grey = pixels.shape[-1] == 1
@@ -21,6 +22,7 @@ def decode_picture(data: bytes, max_pixels: int) -> Picture:
         form.lookup,
         form.inverted,
         form.bottom_up,
+        Header.parse(form.header) if form.header and not strip else None,
     )
     kind = Kind.of(pixels.dtype, grey=is_grey, stack=bool(form.frames))
     gaps = None if form.gaps is None else form.gaps.reshape(shape)

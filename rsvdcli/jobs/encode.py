@@ -8,6 +8,7 @@ import numpy as np
 from rsvdcli.codec import api
 from rsvdcli.codec.form import Form
 from rsvdcli.codec.lossless import Extras
+from rsvdcli.files.contents import as_read_back, packing_in
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Source
 from rsvdcli.jobs.decode import decode_picture
@@ -40,6 +41,8 @@ def parts_of(picture: Picture) -> tuple[Array, Extras, Form]:
     if picture.frames:
         pixels, alpha, gaps = map(picture.by_frame, (pixels, alpha, gaps))
     form = Form(picture.frames, gaps, picture.marker, dress.inverted, dress.bottom_up, dress.lookup)
+    if dress.header:
+        form = form._replace(header=dress.header.to_bytes())
     return pixels, Extras(alpha, dress.icc_profile, dress.png_colour), form
 
 
@@ -56,12 +59,9 @@ def encode_source(
         filling = replace(source, selection=replace(source.selection, missing="fill"))
         ranked = picture.for_solvers() if picture.missing is None else filling.values()
         targets["rank"] = rule.apply(spectrum_of(ranked, gamma))
-    pixels, extras, form = parts_of(picture)
-    data, noise = api.code(pixels, extras, form, picture.kind, gamma, **targets)
+    data, noise, rmse, largest = within_targets(picture, gamma, targets)
     if noise is not None and gamma is None:
         note(f"the noise level is estimated as {noise:.4g}; --rmse or --gamma sets another")
-    stage("Checking the file")
-    rmse, largest = errors_between(picture, decode_picture(data, picture.pixels.size))
     spread = spread_of(picture)
     if rmse > MOST_LOSS * spread > 0:
         warn(
@@ -69,6 +69,49 @@ def encode_source(
             "what varies is lost; --rmse sets a smaller one"
         )
     return Encoded(data, describe(data), psnr(rmse, picture.peak), rmse, largest, noise)
+
+
+def within_targets(
+    picture: Picture, gamma: float | None, targets: dict[str, float | None]
+) -> tuple[bytes, float | None, float, float]:
+    """The file, the noise level if that is its target, its RMSE and its largest error.
+
+    Values that the source packs are rounded again when they are written as such a file. The errors
+    are the larger of those before and after that, and a target holds for both.
+    """
+    bound, rmse_limit = targets.get("max_abs_error"), targets.get("rmse")
+    if (decibels := targets.get("psnr")) is not None:
+        rmse_limit = api.rmse_at(decibels, picture.peak)
+    packing = packing_in(picture.dress.header)
+    is_packed = packing is not None and packing.is_scaled
+    if packing and packing.step and bound:
+        targets = targets | {"max_abs_error": bound_before_rounding(bound, packing.step, picture)}
+    pixels, extras, form = parts_of(picture)
+    while True:
+        data, noise = api.code(pixels, extras, form, picture.kind, gamma, **targets)
+        stage("Checking the file")
+        decoded = decode_picture(data, picture.pixels.size)
+        rmse, largest = errors_between(picture, decoded)
+        if not is_packed or bound == 0:
+            return data, noise, rmse, largest
+        rounded = errors_between(picture, as_read_back(decoded))
+        rmse, largest = max(rmse, rounded[0]), max(largest, rounded[1])
+        name, value = api.one_target(targets)
+        if bound and largest > bound and value:
+            targets = {"max_abs_error": value / 2 if value > bound / 16 else 0}
+        elif rmse_limit and rmse > rmse_limit and name != "max_abs_error":
+            asked = rmse_limit if name == "psnr" else value
+            tighter = 0.99 * asked * rmse_limit / rmse
+            targets = {"rmse": tighter} if tighter > rmse_limit / 16 else {"max_abs_error": 0}
+        else:
+            return data, noise, rmse, largest
+
+
+def bound_before_rounding(bound: float, step: float, picture: Picture) -> float:
+    """Under half a step more than a whole number of steps rounds back to that number."""
+    round_off = 2 * float(np.spacing(np.abs(picture.pixels).max()))
+    steps = max(math.floor((bound - round_off) / step), 0)
+    return max(min(bound, (steps + 0.5) * step - round_off), 0)
 
 
 def spread_of(picture: Picture) -> float:

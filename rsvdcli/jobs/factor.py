@@ -17,7 +17,7 @@ from rsvdcli.lowrank.pca import pca
 from rsvdcli.lowrank.polar import polar
 from rsvdcli.memory import memory_cap
 from rsvdcli.notices import stage
-from rsvdcli.operators.arrays import Array, adjoint
+from rsvdcli.operators.arrays import Array, adjoint, row_slices
 from rsvdcli.operators.base import Operator
 from rsvdcli.operators.centred import centre
 from rsvdcli.operators.dense import Dense
@@ -48,6 +48,18 @@ class Factorization:
     seconds: float
     passes: int | None
     frames: Frames | None = None
+    variance: float | None = None
+    """The sum over the columns, for the PCA of a stack in memory."""
+
+    @property
+    def shares(self) -> Array | None:
+        """Each component's share of the variance for PCA, or of ‖A‖² for the SVD."""
+        if self.kind == "svd":
+            squares = (self.arrays["s"] / (self.arrays["s"][0] or 1)).astype(float) ** 2
+            return squares / (squares.sum() or 1) * max(1 - self.relative_error**2, 0)
+        if self.kind == "pca" and self.variance is not None:
+            return self.arrays["explained_variance"] / (self.variance or 1)
+        return None
 
 
 def as_product(kind: str, f: dict[str, Array]) -> tuple[Array, Array]:
@@ -60,6 +72,12 @@ def as_product(kind: str, f: dict[str, Array]) -> tuple[Array, Array]:
         ones = np.ones_like(f["scores"][:, :1])
         return np.hstack([f["scores"], ones]), np.vstack([f["components"], f["mean"]])
     return f["Q"], f["S"]
+
+
+def total_variance(A: Array) -> float:
+    """The sum of the columns' variances."""
+    strips = (A[:, columns].astype(double(A.dtype)) for columns in row_slices(A.T.shape, 1 << 20))
+    return sum(float(strip.var(axis=0, ddof=min(len(A) - 1, 1)).sum()) for strip in strips)
 
 
 @dataclass(frozen=True)
@@ -122,6 +140,8 @@ class Task:
         picture = source.values()
         with_gaps = None if picture.missing is None else [picture]
         found = self._run(Dense(picture.matrix), with_gaps, picture.peak)
+        if self.kind == "pca" and picture.frames:
+            found = replace(found, variance=total_variance(picture.matrix))
         return replace(found, frames=picture.frames)
 
     @property

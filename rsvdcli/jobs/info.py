@@ -2,8 +2,18 @@
 
 from dataclasses import dataclass
 
-from rsvdcli.codec.container import ALPHA, GAPS, MATRIX, PATCHES, PROFILE, STACK, Container
+from rsvdcli.codec.container import (
+    ALPHA,
+    GAPS,
+    MATRIX,
+    PATCHES,
+    PROFILE,
+    SOURCE_HEADER,
+    STACK,
+    Container,
+)
 from rsvdcli.codec.matrix import rank_of
+from rsvdcli.files.header import Header
 
 LAYOUTS = {MATRIX: "matrix", PATCHES: "patches", STACK: "stack"}
 
@@ -27,6 +37,9 @@ class Facts:
     frames: int | None
     missing: bool
     """Whether any value is missing."""
+    header: str | None
+    """The format of the source's header, if that is kept."""
+    header_bytes: int
 
     @property
     def fits_png(self) -> bool:
@@ -36,7 +49,7 @@ class Facts:
 
 def describe(data: bytes) -> Facts:
     """Check a file's header and checksum, without decoding its pixels."""
-    file = Container.parse(data)
+    file, header = Container.parse(data), header_in(data)
     (layout,) = (name for tag, name in LAYOUTS.items() if tag in file.sections)
     return Facts(
         bytes=len(data),
@@ -53,4 +66,14 @@ def describe(data: bytes) -> Facts:
         dtype=file.dtype.name,
         frames=file.frames or None,
         missing=GAPS in file.sections,
+        header=header.format if header else None,
+        header_bytes=len(file.labels.get(SOURCE_HEADER, b"")),
     )
+
+
+def header_in(data: bytes) -> Header | None:
+    """That of the file's source, if it is kept and can be read."""
+    try:
+        return Header.parse(Container.parse(data).labels[SOURCE_HEADER])
+    except (KeyError, ValueError):
+        return None

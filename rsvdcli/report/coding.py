@@ -7,6 +7,7 @@ from typing import Any
 from rich.console import Group, RenderableType
 from rich.text import Text
 
+from rsvdcli.files.header import FAMILIES
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.jobs.info import Facts
 from rsvdcli.notices import warn
@@ -35,6 +36,9 @@ def report(name: str, facts: Facts, **more: Any) -> tuple[dict[str, Any], Render
         lines.append(f"RMSE {more['rmse']:.6g}; largest error {more['max_abs_error']:.6g}")
     if (noise := more.get("noise_level")) is not None:
         lines.append(f"No target was given, so it is kept to its noise level, {noise:.4g}")
+    if facts.header:
+        holds = FAMILIES[facts.header].holds
+        lines.append(f"{facts.header} header, {facts.header_bytes:,} bytes: {holds}")
     title = Text(f"{name}: {', '.join(pixels)}")
     view = Group(title, table(list(cells), [list(cells.values())]), *map(Text, lines))
     return asdict(facts) | more, view

@@ -95,7 +95,7 @@ def test_a_batch_keeps_its_order_and_goes_past_a_bad_file(rsvd):
         ("encode waves.npy", 1, "not complex"),
         ("decode cat.png", 1, "not an .rsvd file"),
         ("info cat.png", 1, "not an .rsvd file"),
-        ("decode a.rsvd -o x.jpg", 2, ".png or .tiff"),
+        ("decode a.rsvd -o x.gif", 2, "writes .png, .jpg"),
         ("compress a.rsvd", 1, "rsvd decode"),
     ],
 )

@@ -56,6 +56,8 @@ def test_a_fill_value_is_what_nan_is(one, monkeypatch, line):
     if line == "streamed":
         monkeypatch.setattr(plan.Demand, "in_memory", lambda *_: 1 << 60)
         line = "factor -r 2"
+    if line.startswith(("compress", "encode")):
+        line += " --strip"
     results = one(f"{line} nan.npy"), one(f"{line} fill.nc")
     keys = ("singular_values", "relative_error", "gamma", "rmse", "bytes", "streamed", "warnings")
     first, second = ([result.get(key) for key in keys] for result in results)

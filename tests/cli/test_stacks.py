@@ -161,7 +161,7 @@ def test_factor_streams_a_stack(one, monkeypatch, name):
         ("factor a.npz -r 2 --scheduler local", 1, "decoded whole"),
         ("compress a.npy --to x.png", 1, "PNG cannot hold a stack"),
         ("denoise a.npy -o x.png", 1, "PNG cannot hold a stack"),
-        ("denoise a.npy -o x.jpg", 2, ".png or .tiff"),
+        ("denoise a.npy -o x.gif", 2, "writes .png, .jpg"),
         ("sweep a.npy", 1, "--frame N"),
         ("explore a.tif --frame all", 1, "--frame N"),
         ("spectrum a.npy --frame 25", 1, "from 1 to 24"),

@@ -1,11 +1,24 @@
 """The second decoder for version 3, written from docs/format.md. It checks nothing."""
 
+import base64
+import json
 import struct
 import zlib
 
 import numpy as np
 
 from tests.codec import reference, reference_2
+
+
+def header(data):
+    """The source's header, with its bytes decoded."""
+
+    def decoded(value):
+        return base64.b64decode(value["$bytes"]) if "$bytes" in value else value
+
+    return json.loads(
+        zlib.decompress(reference.sections_of(data, 23)[b"head"]), object_hook=decoded
+    )
 
 
 def decode(data):

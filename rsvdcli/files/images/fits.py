@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +15,8 @@ from astropy.utils.exceptions import AstropyWarning
 from numpy.typing import NDArray
 
 from rsvdcli.files.arrays import StoredArray, array_source
+from rsvdcli.files.header import Header
+from rsvdcli.files.images.fits_header import TWINS, TYPES, header_of
 from rsvdcli.files.picture import Picture, Values
 from rsvdcli.files.source import Selection, Source
 from rsvdcli.files.stacks import joined, stack_picture, stack_source
@@ -21,10 +24,6 @@ from rsvdcli.frames import Frames, with_nan
 from rsvdcli.kinds import Kind
 from rsvdcli.memory import require_memory
 from rsvdcli.notices import note, warn
-
-TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}  # by BITPIX
-# With these values of BZERO a type stands for its twin of the other sign.
-TWINS = {("u1", -128): "i1", ("i2", 2.0**15): "u2", ("i4", 2.0**31): "u4", ("i8", 2.0**63): "u8"}
 
 
 class Unit(NamedTuple):
@@ -49,14 +48,26 @@ class Unit(NamedTuple):
 
 
 @contextmanager
-def images_in(path: Path) -> Iterator[list[Any]]:
-    """The units that hold an image, with their values left as stored."""
+def units_in(path: Path) -> Iterator[Any]:
+    """All the units, with their values left as stored."""
     with (
         warnings.catch_warnings(action="ignore", category=AstropyWarning),
         path.open("rb") as file,
         fits.open(file, memmap=False, do_not_scale_image_data=True, uint=False) as units,
     ):
-        yield [unit for unit in units if unit.is_image and unit.shape and all(unit.shape)]
+        yield units
+
+
+def holds_image(unit: Any) -> bool:
+    """Not a table, and not empty."""
+    return bool(unit.is_image and unit.shape and all(unit.shape))
+
+
+@contextmanager
+def images_in(path: Path) -> Iterator[list[Any]]:
+    """The units that hold an image."""
+    with units_in(path) as units:
+        yield list(filter(holds_image, units))
 
 
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:
@@ -65,7 +76,11 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     if selection.axes:
         unit, source = units[0], named_source(path, units[0], selection)
     elif selection.frame == "all" and sum(unit.planes for unit in units) > 1:
-        unit, source = units[0], all_planes(path, units)
+        unit = units[0]
+        shape = unit.shape if len(units) == 1 else (len(units), *unit.sides)
+        source = replace(
+            all_planes(path, units), header=partial(unit_header, path, unit, (), shape)
+        )
     else:
         unit, source = one_plane(path, units, selection)
     require_memory(16 * unit.tile_entries, "unpacking one of its tiles", "unpack it with funpack")
@@ -112,7 +127,17 @@ def one_plane(path: Path, units: list[Unit], selection: Selection) -> tuple[Unit
     def whole() -> Picture:
         return Picture.of(read(path, unit, at).reshape(unit.sides))
 
-    return unit, Source(unit.sides, unit.dtype, whole, unit.dtype.itemsize + 8, frames)
+    source = Source(unit.sides, unit.dtype, whole, unit.dtype.itemsize + 8, frames)
+    shape = (1,) * len(at) + unit.shape[-2:]
+    return unit, replace(source, header=partial(unit_header, path, unit, at, shape))
+
+
+def unit_header(path: Path, unit: Unit, at: tuple[int, ...], shape: tuple[int, ...]) -> Header:
+    """For an array of this shape, which begins at `at` in the unit."""
+    with units_in(path) as units:
+        image = list(filter(holds_image, units))[unit.place]
+        header = header_of(image, None if image is units[0] else units[0].header, at)
+    return replace(header, shape=shape, order=tuple(range(len(shape))))
 
 
 def all_planes(path: Path, units: list[Unit]) -> Source:
@@ -134,7 +159,14 @@ def all_planes(path: Path, units: list[Unit]) -> Source:
 
 def named_source(path: Path, unit: Unit, selection: Selection) -> Source:
     """A unit whose axes `--axes` names."""
-    array = StoredArray(path, unit.shape, unit.dtype, lambda at: Values(read(path, unit, at)))
+
+    def values(at: Any) -> Values:
+        return Values(read(path, unit, at))
+
+    def header(at: tuple[slice, ...]) -> Header:
+        return unit_header(path, unit, tuple(part.start or 0 for part in at), unit.shape)
+
+    array = StoredArray(path, unit.shape, unit.dtype, values, header=header)
     return array_source(array, selection)
 
 

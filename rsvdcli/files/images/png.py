@@ -7,12 +7,18 @@ import numpy as np
 from isal import isal_zlib as zlib
 
 from rsvdcli.files.picture import Picture
+from rsvdcli.files.previews import as_levels
 from rsvdcli.parallel import thread_map
 
 STRIP_BYTES = 1 << 20
 COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
 FILTER_UP = 2
 ADLER_MODULUS = 65521
+
+
+def write(picture: Picture, file: BinaryIO, header: None) -> None:
+    """As it is shown."""
+    write_png(as_levels(picture), file)
 
 
 def write_png(picture: Picture, file: BinaryIO, dots_per_inch: float | None = None) -> None:

@@ -1,14 +1,12 @@
 """What the attributes of NetCDF and the CF conventions say about a variable's numbers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rsvdcli.files.missing import either
-from rsvdcli.files.picture import Values
+from rsvdcli.files.packing import Packing
 from rsvdcli.notices import note, warn
 
 # What NetCDF leaves where nothing was written, if a variable names no value of its own.
@@ -24,49 +22,6 @@ DEFAULT_FILLS = {
     "f4": 9.969209968386869e36,
     "f8": 9.969209968386869e36,
 }
-
-
-@dataclass(frozen=True)
-class Packing:
-    """From stored numbers to values. Markers and limits apply before the scale."""
-
-    stored: np.dtype[Any]
-    """With the sign that `_Unsigned` gives it."""
-    markers: tuple[Any, ...] = ()
-    least: Any = None
-    most: Any = None
-    scale: Any = None
-    offset: Any = None
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        """Of the values."""
-        factors = [factor for factor in (self.scale, self.offset) if factor is not None]
-        return np.result_type(self.stored, np.float32, *factors) if factors else self.stored
-
-    @property
-    def declares_gaps(self) -> bool:
-        """Whether any value but NaN could be missing."""
-        return bool(self.markers) or self.least is not None or self.most is not None
-
-    def unpacked(self, stored: NDArray[Any]) -> Values:
-        """A part of the variable."""
-        if stored.dtype.kind in "iu":
-            stored = stored.astype(stored.dtype.newbyteorder("="), copy=False).view(self.stored)
-        gaps = None
-        for marker in self.markers:
-            gaps = either(gaps, stored == marker)
-        if self.least is not None:
-            gaps = either(gaps, stored < self.least)
-        if self.most is not None:
-            gaps = either(gaps, stored > self.most)
-        values = stored
-        if self.scale is not None or self.offset is not None:
-            with np.errstate(over="ignore"):  # a fill value may be near the end of its type
-                values = stored.astype(self.dtype)
-                values *= 1 if self.scale is None else self.scale
-                values += 0 if self.offset is None else self.offset
-        return Values(values, np.asarray(gaps) if gaps is not None and gaps.any() else None)
 
 
 def packing_of(attributes: Mapping[str, Any], dtype: np.dtype[Any], *, prefilled: bool) -> Packing:

@@ -3,6 +3,7 @@
 import math
 import posixpath
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsvdcli.files.arrays import StoredArray, array_source
-from rsvdcli.files.matrices.conventions import Packing, described_by, packing_of, text_of
+from rsvdcli.files.matrices.conventions import described_by, packing_of, text_of
+from rsvdcli.files.matrices.hdf5_header import NO_VARIABLE, header_of, is_netcdf
 from rsvdcli.files.matrices.hdf5_parts import absent_link, check_parts, load_filters
 from rsvdcli.files.matrices.variables import Variable, choose
+from rsvdcli.files.packing import Packing
 from rsvdcli.files.picture import Values
 from rsvdcli.files.source import Selection, Source
 from rsvdcli.memory import require_memory
-
-NETCDF_MARKS = ("_Netcdf4Dimid", "_Netcdf4Coordinates")
-NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
 
 
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:
@@ -32,6 +32,7 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
         check_parts(dataset, file)
         shape, chunks, dimensions = dataset.shape, chunks_of(dataset), dimensions_of(dataset)
         packing = packing_of(dataset.attrs, type_of(dataset), prefilled=is_prefilled(dataset))
+        suffix = ".nc" if is_netcdf(dataset) else ".h5"
     array = StoredArray(
         path,
         shape,
@@ -41,8 +42,9 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
         copies=1 if packing.dtype == packing.stored else 2,
         dimensions=dimensions,
         declares_gaps=packing.declares_gaps,
+        header=partial(header_of, path.resolve(), name, packing),
     )
-    return array_source(array, selection)
+    return replace(array_source(array, selection), suffix=suffix)
 
 
 def variables_in(file: Any) -> list[Variable]:
@@ -121,8 +123,7 @@ def dimensions_of(dataset: Any) -> tuple[str, ...]:
 
 def is_prefilled(dataset: Any) -> bool:
     """Whether NetCDF's default fill value marks what was never written."""
-    is_netcdf = "_NCProperties" in dataset.file.attrs
-    if not (is_netcdf or any(mark in dataset.attrs for mark in NETCDF_MARKS)):
+    if not is_netcdf(dataset):
         return False
     # A byte has too few values to give one away, unless the library has really filled with it.
     return dataset.dtype.itemsize > 1 or bool(dataset.fillvalue)

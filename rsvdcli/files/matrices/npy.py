@@ -2,13 +2,14 @@
 
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from rsvdcli.files.arrays import StoredArray, array_source
+from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source
 from rsvdcli.files.stack_streams import mapped
 
@@ -26,6 +27,11 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     return array_source(
         StoredArray(path, shape, dtype, read, offset=offset, fortran=fortran), selection
     )
+
+
+def write(picture: Picture, file: BinaryIO, kept: None) -> None:
+    """In the shape of the array that it came from."""
+    np.save(file, picture.array())
 
 
 def header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

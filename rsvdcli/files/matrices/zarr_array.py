@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from rsvdcli.files.arrays import StoredArray, array_source
-from rsvdcli.files.matrices.conventions import Packing, described_by, packing_of
+from rsvdcli.files.matrices.conventions import described_by, packing_of
 from rsvdcli.files.matrices.variables import Variable, choose
+from rsvdcli.files.packing import Packing
 from rsvdcli.files.picture import Values
 from rsvdcli.files.source import Selection, Source
 from rsvdcli.memory import require_memory

@@ -1,5 +1,6 @@
 """A TIFF's source: one frame, or through `stacks` all of them."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,9 @@ from typing import Any
 import numpy as np
 from tifffile import PHOTOMETRIC
 
+from rsvdcli.files.header import Header
 from rsvdcli.files.images.tiff.frames import pictures_of
+from rsvdcli.files.images.tiff.header import header_of
 from rsvdcli.files.images.tiff.pages import located, mask_of
 from rsvdcli.files.images.tiff.series import Series, opened_series, pages_of, tagged
 from rsvdcli.files.images.tiff.stacks import named_source, open_stack
@@ -40,7 +43,14 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
             source = named_source(tiff, series, letters, selection)
         elif selection.frame == "all":
             source = open_stack(tiff, series, numbers, selection)
-        return source or one_frame(tiff, series, numbers, selection)
+        source = source or one_frame(tiff, series, numbers, selection)
+    return replace(source, header=partial(read_header, path.resolve(), selection))
+
+
+def read_header(path: Path, selection: Selection) -> Header:
+    """Of the series. Whatever there was to say about that has been said."""
+    with warnings.catch_warnings(action="ignore"), opened_series(path, selection) as (tiff, series):
+        return header_of(tiff, series)
 
 
 def is_camera_raw(tiff: Any, head: bytes) -> bool:

@@ -10,30 +10,102 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
+from rsvdcli.files.contents import packing_in
 from rsvdcli.files.dress import Dress
+from rsvdcli.files.header import Header
+from rsvdcli.files.images.tiff.header import described, geo_tags, resolution_of
 from rsvdcli.files.images.tiff.pages import NO_DATA
 from rsvdcli.files.picture import Picture, avoid
+from rsvdcli.files.previews import upright
 from rsvdcli.files.streams import Stream
 from rsvdcli.frames import Frames
 from rsvdcli.kinds import is_image_type
+from rsvdcli.notices import warn
 from rsvdcli.parallel import thread_count
 
 TILE = 256
 # Past this, compressed tiles and their table might not fit the 4 GB of a classic TIFF.
 BIGTIFF_BYTES = 1 << 31
 MOST_BANDS = 65535
+IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
 
 
-def write_tiff(picture: Picture, file: BinaryIO) -> None:
-    """Write the values as they are, with their dress, and with their axes if those have names."""
-    picture, mask = with_marker(picture)
+def write(picture: Picture, file: BinaryIO, header: Header | None, ome: bool = False) -> None:
+    """Upright, with the dress, and with the axes if those have names. `ome` asks for OME-TIFF."""
+    entries = header.entries if header else {}
+    picture, mask = with_marker(with_kept_marker(upright(picture), header))
     samples, frames = picture.samples(), picture.frames
     options = tags_for(picture.dress, samples.dtype, picture.pixels.ndim == 3)
+    options |= resolution_of(entries) | {"bigtiff": samples.nbytes > 1.9 * BIGTIFF_BYTES}
+    bands = samples.shape[2] if samples.ndim == 3 else 1
+    has_bands = frames is not None and bands == 1 and entries.get("bands") == frames.count > 1
+    tags = geo_tags(entries, len(samples) if has_bands else bands, picture.missing is not None)
     if picture.missing is not None:
-        options["extratags"] = marker_tags(picture.marker)
+        tags += marker_tags(picture.marker)
+    options["extratags"] = tags
     if picture.dress.alpha is not None:
         options["extrasamples"] = ["unassalpha"]
-    is_big = samples.nbytes > 1.9 * BIGTIFF_BYTES
+    if has_bands:
+        write_bands(file, picture.by_frame(samples), entries["is_rgb"], options)
+    elif not write_described(file, picture, entries, options, ome):
+        write_plainly(file, picture, mask, options)
+
+
+def with_kept_marker(picture: Picture, header: Header | None) -> Picture:
+    """No new value may pass for the header's no-data value, even where the input had no gaps."""
+    packing = packing_in(header)
+    if packing and packing.markers and picture.missing is None:
+        picture = replace(picture, pixels=picture.pixels.copy())
+        avoid(picture.pixels, packing.markers[0])
+    return picture
+
+
+def write_bands(file: BinaryIO, bands: NDArray[Any], is_rgb: bool, options: dict[str, Any]) -> None:
+    """As the planes of one page, which is where GDAL looks for them."""
+    options = options | {
+        "photometric": "rgb" if is_rgb else "minisblack",
+        "extrasamples": [0] * (len(bands) - (3 if is_rgb else 1)),
+        "colormap": None,
+    }
+    tifffile.imwrite(file, bands, planarconfig="separate", metadata=None, **options)
+
+
+def write_described(
+    file: BinaryIO, picture: Picture, entries: dict[str, Any], options: dict[str, Any], ome: bool
+) -> bool:
+    """With the metadata of ImageJ or OME, if there are any and they can describe it."""
+    if not (ome or entries.keys() & {"ome", "imagej"}):
+        return False
+    array = picture.array()
+    letters = picture.frames.letters if picture.frames else "YXS"[: array.ndim]
+    is_whole = bool(entries) and array.size == math.prod(entries["shape"])
+    if is_whole and (array.shape == tuple(entries["shape"]) or not picture.frames):
+        if entries["letters"] == "SYX" and not picture.frames:
+            array = np.moveaxis(array, 2, 0)
+        array, letters = array.reshape(entries["shape"]), entries["letters"]
+    unused = iter(letter for letter in "TZC" if letter not in letters)
+    letters = "".join(next(unused, "Q") if letter in "QI" else letter for letter in letters)
+    if "imagej" in entries and not ome:
+        if array.dtype.name not in IMAGEJ_TYPES or not re.fullmatch("T?Z?C?YXS?", letters):
+            warn(
+                f"ImageJ holds no {array.dtype} with the axes {letters}; its metadata are left out"
+            )
+            return False
+        options = options | described(entries, array.shape, letters, array.dtype)
+        options["bigtiff"] = False
+    elif "ome" in entries:
+        options = options | described(entries, array.shape, letters, array.dtype)
+    else:
+        options = options | {"ome": True, "metadata": {"axes": letters}}
+    if "S" in letters:
+        options["planarconfig"] = "contig" if letters[-1] == "S" else "separate"
+    tifffile.imwrite(file, array, **options)
+    return True
+
+
+def write_plainly(file: BinaryIO, picture: Picture, mask: Any, options: dict[str, Any]) -> None:
+    """A page for each frame, or the array with its axes."""
+    samples, frames, is_big = picture.samples(), picture.frames, options.pop("bigtiff")
     if frames and not frames.is_plain:
         options = with_layout(options, frames)
         is_for_imagej = not is_big and suits_imagej(frames, samples.dtype, "colormap" in options)
@@ -120,6 +192,9 @@ def write_tiled(file: BinaryIO, bands: Iterable[Picture], like: Stream, dtype: A
     if like.has_alpha:
         dress = replace(dress, lookup=None)
 
+    entries = dress.header.entries if dress.header and dress.header.format == "TIFF" else {}
+    tags = geo_tags(entries, samples, like.model is not None)
+
     def tiles() -> Iterator[NDArray[Any]]:
         for band in bands:
             if like.model and marker is not None:
@@ -141,8 +216,9 @@ def write_tiled(file: BinaryIO, bands: Iterable[Picture], like: Stream, dtype: A
         compressionargs={"level": 1},
         predictor=dtype.kind == "u",
         metadata=None,
-        extratags=marker_tags(marker) if like.model else None,
+        extratags=tags + (marker_tags(marker) if like.model else []),
         maxworkers=min(2, thread_count()),
         buffersize=1 << 22,
         **tags_for(dress, dtype, like.channels == 3),
+        **resolution_of(entries),
     )

@@ -1,0 +1,66 @@
+"""Several files as the frames of one stack."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from rsvdcli.files.formats import open_input
+from rsvdcli.files.picture import Picture
+from rsvdcli.files.source import Selection, Source
+from rsvdcli.files.stacks import joined, stack_source
+from rsvdcli.frames import Frames
+
+
+def natural(path: Path) -> list[tuple[int, str]]:
+    """The key that sorts 2 before 10."""
+    parts = re.split(r"([0-9]+)", str(path).casefold())
+    return [(int(part), "") if index % 2 else (0, part) for index, part in enumerate(parts)]
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """An error says which of the files it is about."""
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        raise ValueError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def open_sequence(paths: Sequence[Path], selection: Selection) -> Source:
+    """Each file gives one picture. All their headers are read before any of their values."""
+    if len(paths) < 2 or not selection.stacks:
+        cause = "needs two pictures or more" if selection.stacks else "is not for this command"
+        raise ValueError(f"--stack {cause}")
+    one = replace(selection, frame=None if selection.frame == "all" else selection.frame)
+    sources = []
+    for path in paths:
+        with naming(path):
+            sources.append(open_input(path, replace(one, stacks=False)))
+
+    def pictures() -> Iterator[Picture]:
+        first = None
+        for path, source in zip(paths, sources, strict=True):
+            with naming(path):
+                source.admit()
+                picture = source.whole()
+            size = "{1}x{0}".format(*picture.pixels.shape)
+            first = first or size
+            if size != first:
+                raise ValueError(
+                    f"{path} has {size} pixels and {paths[0]} {first}; "
+                    "the frames of a stack must have one size"
+                )
+            yield picture
+
+    def whole() -> Picture:
+        return joined(pictures()).without_equal_channels()
+
+    largest = max(sources, key=lambda source: source.entries * source.dtype.itemsize)
+    shape = (*largest.shape, 1)[:3] if largest.shape[1:] else (largest.entries or 1, 1, 1)
+    stack = stack_source(
+        Frames.stacked(len(paths), *shape[:2], min(shape[2], 4)), largest.dtype, whole
+    )
+    size = sum(source.size or 0 for source in sources)
+    return replace(stack, path=paths[0], size=size, is_image=True, selection=selection)

@@ -1,0 +1,56 @@
+"""The formats that are written, each known by the suffix of its name."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from rsvdcli.files.header import FAMILIES
+
+
+class Writer(NamedTuple):
+    """A row of the table."""
+
+    function: str
+    """Below `rsvdcli.files`. It takes a `Picture`, the open file, and a `Header` or None."""
+    suffixes: tuple[str, ...]
+    headers: tuple[str, ...] = ()
+    """The formats whose headers it can write."""
+
+
+def of_family(function: str, *names: str) -> Writer:
+    """The row of a format with a header."""
+    return Writer(function, FAMILIES[names[0]].suffixes, names)
+
+
+WRITERS = (
+    Writer("images.png:write", (".png",)),
+    Writer("images.lossy:write_jpeg", (".jpg", ".jpeg")),
+    Writer("images.lossy:write_webp", (".webp",)),
+    Writer("matrices.npy:write", (".npy",)),
+    of_family("images.tiff.write:write", "TIFF"),
+    of_family("images.fits_header:write", "FITS"),
+    Writer("images.nifti:write", (".nii",), ("NIfTI",)),
+    Writer("images.nifti:write_packed", (".nii.gz",), ("NIfTI",)),
+    of_family("images.mrc:write", "MRC"),
+    of_family("images.envi:write", "ENVI"),
+    of_family("matrices.netcdf:write", "NetCDF", "NetCDF-4"),
+    of_family("matrices.hdf5_header:write", "HDF5", "NetCDF", "NetCDF-4"),
+)
+WRITTEN = {suffix: writer for writer in WRITERS for suffix in writer.suffixes}
+NAMES = ", ".join(writer.suffixes[0] for writer in WRITERS)
+PICTURES_ONLY = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".webp": "WebP"}
+
+
+def suffix_of(path: Path) -> str:
+    """In small letters. That of packed NIfTI has two parts."""
+    return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+
+
+def stem_of(path: Path) -> str:
+    """The name without that suffix."""
+    return path.name[: len(path.name) - len(suffix_of(path))]
+
+
+def same_format(first: str, second: str) -> bool:
+    """Whether both suffixes name one format that is written."""
+    groups = [family.suffixes for family in FAMILIES.values()] + [row.suffixes for row in WRITERS]
+    return any(first in group and second in group for group in groups)

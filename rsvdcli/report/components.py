@@ -1,0 +1,51 @@
+"""The figure of `factor --stack`: the leading components as pictures."""
+
+import math
+
+import numpy as np
+
+from rsvdcli.files.outputs import Outputs
+from rsvdcli.files.picture import Picture
+from rsvdcli.files.previews import Span
+from rsvdcli.jobs.factor import Factorization
+from rsvdcli.kinds import Kind
+from rsvdcli.report.figures import figure, file_name, levels_of, ratio_of
+from rsvdcli.report.layout import GAP, LINE, below_title, panel_in, title_height
+
+MOST_PANELS, COLUMNS, PANEL_INCHES = 16, 4, 2.4
+ROUND_OFF = 1e-12  # a share that the data cannot have given
+
+
+def draw(name: str, f: Factorization, outputs: Outputs, plot_format: str) -> None:
+    """The mean, if one was taken out, and each component with its share. Zero is mid-grey."""
+    assert f.frames and f.shares is not None
+    rows, columns, _ = f.frames.size
+    panels: list[tuple[str, Picture, Span | None]] = []
+
+    def picture_of(row: np.ndarray) -> Picture:
+        pixels = row.real.reshape(rows, columns, -1)
+        return Picture(pixels if pixels.shape[2] == 3 else pixels[..., 0], Kind.MEASUREMENT)
+
+    if "mean" in f.arrays:
+        panels.append(("Mean", picture_of(f.arrays["mean"]), None))
+    components = f.arrays["components" if f.kind == "pca" else "Vt"]
+    for index, row in enumerate(components[: MOST_PANELS - len(panels)]):
+        limit = float(np.percentile(np.abs(row), 99.9) or np.abs(row).max())
+        caption = f"Component {index + 1}: {f.shares[index]:.1%}"
+        if f.shares[index] < ROUND_OFF:
+            caption = f"Component {index + 1}: only round-off"
+        panels.append((caption, picture_of(row), (-limit, limit)))
+    of_what = "variance" if f.kind == "pca" else "energy"
+    title = (
+        f"{file_name(name)}: {f.frames.count} frames, with each component's share of the {of_what}"
+    )
+    ratio, across = ratio_of((rows, columns)), min(max(len(panels), 3), COLUMNS)
+    each = PANEL_INCHES * min(ratio, 1.5) + LINE + 2 * GAP
+    height = title_height(title) + math.ceil(len(panels) / across) * each + GAP
+    size = across * (PANEL_INCHES + GAP) + GAP, height
+    with figure(outputs, f"-components.{plot_format}", title, size) as drawing:
+        free = below_title(drawing)
+        for index, (caption, picture, span) in enumerate(panels):
+            row_box = free.inset(top=index // across * each)._replace(height=each)
+            box = row_box.columns(across)[index % across].inset(top=LINE + GAP, below=GAP)
+            panel_in(drawing, box.fitted(ratio), levels_of(picture, span), caption)
