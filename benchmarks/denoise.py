@@ -1,21 +1,27 @@
 """`denoise` beside DIPY's mppca and scikit-image's NL-means. Ours is never told the noise level.
 
 Usage: python benchmarks/denoise.py stacks STACK...     .npz files with an array `stack`
+       python benchmarks/denoise.py varying STACK...
+       python benchmarks/denoise.py photons STACK...
+       python benchmarks/denoise.py large STACK
        python benchmarks/denoise.py pictures IMAGE...
 """
 
 import argparse
+import tempfile
 import warnings
 from functools import partial
 from itertools import product
 from pathlib import Path
 
 import numpy as np
+from command import RSVD, cost
 from PIL import Image
 from threadpoolctl import threadpool_limits
 from timing import print_table, seconds
 
 import rsvdcli
+from rsvdcli.noise.model import anscombe, unbiased_inverse
 
 STACK_CROP, RADII = 72, (2, 3, 5)  # mppca's own radius is 2
 PICTURE_CROP, LEVEL = 256, 20
@@ -61,6 +67,65 @@ def stacks(paths):
     yield "Mean", *np.mean(rows, axis=0)
 
 
+def varying(paths):
+    """A level that rises fourfold toward the middle, beside the true map and mppca."""
+    from dipy.denoise.localpca import mppca
+
+    yield "Stack", "Ours (dB)", "Below the true map", "Lead over mppca", "Lead over one level"
+    rows = []
+    for path in paths:
+        clean = np.load(path)["stack"][:, :STACK_CROP, :STACK_CROP].astype(float)
+        y, x = np.meshgrid(*(np.linspace(-1, 1, side) for side in clean.shape[1:]), indexing="ij")
+        level = (peak := np.ptp(clean)) / 50 * (1 + 3 * np.exp(-3 * (x**2 + y**2)))
+        noisy = with_noise(clean, level)
+        ours, told, white = (
+            psnr(clean, rsvdcli.denoise(noisy, stack=True, **options), peak)
+            for options in ({}, {"gamma": level}, {"noise": "white"})
+        )
+        volume, theirs = np.moveaxis(noisy, 0, -1)[:, :, None].copy(), []
+        for r in RADII:
+            method = "svd" if (2 * r + 1) ** 2 < len(clean) else "eig"
+            with threadpool_limits(1):
+                made = mppca(volume, patch_radius=[r, r, 0], pca_method=method)
+            theirs.append(psnr(clean, np.moveaxis(made[:, :, 0], -1, 0), peak))
+        rows.append((ours, told - ours, ours - max(theirs), ours - white))
+        yield path.stem, *rows[-1]
+    yield "Mean", *np.mean(rows, axis=0)
+
+
+def photons(paths):
+    """Counts, beside the same denoiser for white noise on them and on Anscombe's roots."""
+    yield "Stack", "Photons", "Change of the total (%)", "RMSE over floats", "Over Anscombe"
+    for path, mean in product(paths, (0.3, 10)):
+        clean = np.load(path)["stack"][:, :STACK_CROP, :STACK_CROP].astype(float).clip(0)
+        clean *= mean / clean.mean()
+        counts = np.random.default_rng(0).poisson(clean).astype(float)
+        white = partial(rsvdcli.denoise, stack=True, noise="white")
+        ours = rsvdcli.denoise(counts, stack=True)
+        others = white(counts), unbiased_inverse(white(anscombe(counts)))
+        ratios = (np.linalg.norm(ours - clean) / np.linalg.norm(other - clean) for other in others)
+        yield path.stem, mean, 100 * (ours.sum() / counts.sum() - 1), *ratios
+
+
+def large(paths):
+    """The first stack, tiled to 2 GB with noise, from file to file under --memory 1GB."""
+    yield "Stack", "Time (s)", "Peak (MB)", "Error over the noise"
+    clean = np.load(paths[0])["stack"].astype(np.float32)
+    level, rng = np.ptp(clean) / 20, np.random.default_rng(0)
+    tiles = (round((5e8 / clean.size) ** 0.5),) * 2
+    shape = (len(clean), *np.tile(clean[0], tiles).shape)
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "a.npy"), Path(folder, "b.npy")
+        with source.open("wb") as file:
+            header = {"descr": "<f4", "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(file, header)
+            for frame in clean:
+                file.write(np.tile(frame, tiles) + level * rng.standard_normal(shape[1:], "f4"))
+        taken = cost([*RSVD, "denoise", str(source), "-o", str(target), "--memory", "1GB"])
+        error = np.std(np.load(target, mmap_mode="r")[9] - np.tile(clean[9], tiles)) / level
+    yield "×".join(map(str, shape)), taken.seconds, taken.peak_bytes // 10**6, float(error)
+
+
 def pictures(paths):
     """The middle of each, beside NL-means told the level and at its best setting for it."""
     from skimage.restoration import denoise_nl_means
@@ -83,14 +148,20 @@ def pictures(paths):
 
 
 def main():
-    cases = {"stacks": stacks, "pictures": pictures}
+    cases = {
+        "stacks": stacks,
+        "varying": varying,
+        "photons": photons,
+        "large": large,
+        "pictures": pictures,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("case", choices=cases)
     parser.add_argument("inputs", type=Path, nargs="+")
     options = parser.parse_args()
-    warnings.filterwarnings("ignore", module="dipy")  # of patches with fewer pixels than frames
+    warnings.simplefilter("ignore")  # ours of the wrong kind of noise, and DIPY's of small patches
     print_table(cases[options.case](options.inputs))
 
 

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from rsvdcli.codec.api import decode as decode
     from rsvdcli.codec.api import encode as encode
     from rsvdcli.denoising.api import denoise as denoise
+    from rsvdcli.denoising.api import noise_level as noise_level
     from rsvdcli.lowrank.exact import tsvd as tsvd
     from rsvdcli.lowrank.factors import Factors as Factors
     from rsvdcli.lowrank.hermitian import eigh as eigh
@@ -25,6 +26,7 @@ _HOMES = {
     "denoise": "denoising.api",
     "eigh": "lowrank.hermitian",
     "encode": "codec.api",
+    "noise_level": "denoising.api",
     "pca": "lowrank.pca",
     "polar": "lowrank.polar",
     "rsvd": "lowrank.randomized",

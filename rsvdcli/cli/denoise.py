@@ -1,8 +1,9 @@
 """`rsvd denoise`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from rsvdcli.cli.options import (
     Force,
@@ -11,10 +12,12 @@ from rsvdcli.cli.options import (
     Reading,
     Showing,
     Strip,
+    are_several,
     kept_suffix,
     positive,
     require_picture_name,
 )
+from rsvdcli.cli.scaling import Scaling
 from rsvdcli.cli.terminal import progress
 
 
@@ -25,47 +28,85 @@ def denoise(
             metavar="INPUT...", help="Images, stacks or folders. With one, -o may name the file."
         ),
     ],
-    gamma: Annotated[
-        float | None,
+    noise: Annotated[
+        Literal["auto", "white", "varying", "poisson"],
         Option(
-            callback=positive,
-            help="The noise's standard deviation, in the file's units. Estimated if not given.",
+            case_sensitive=False,
+            metavar="KIND",
+            help="white, varying over the picture, or poisson for photons. auto finds out which.",
+        ),
+    ] = "auto",
+    gamma: Annotated[
+        str | None,
+        Option(
+            metavar="LEVEL|FILE",
+            help="The noise's standard deviation in the file's units, or a map of it. "
+            "Estimated if not given.",
         ),
     ] = None,
+    mask: Annotated[
+        Path | None, Option(metavar="FILE", help="Work only on the pixels where this is not 0.")
+    ] = None,
+    noise_map: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the noise level at each pixel.")
+    ] = None,
+    as_floats: Annotated[
+        bool, Option("--float", help="Do not round the result to the input's type.")
+    ] = False,
     keep_format: KeepFormat = False,
     strip: Strip = False,
     force: Force = False,
     *,
     reading: Reading,
+    scaling: Scaling,
     showing: Showing,
 ) -> None:
-    """Remove white noise from images and stacks by shrinking local singular values.
+    """Remove noise from images and stacks by shrinking local singular values.
 
     Examples:
         rsvd denoise photo.png
         rsvd denoise photo.png --gamma 12 -o clean.png
-        rsvd denoise cube.tif --frame all -o clean.npy
+        rsvd denoise cube.tif --frame all --float -o clean.npy
+        rsvd denoise dwi.nii.gz --mask brain.nii.gz --noise-map noise.nii.gz
     """
-    from rsvdcli.files.writers import WRITTEN
+    from rsvdcli.files.writers import PICTURES_ONLY, WRITTEN, suffix_of
 
     named, showing = showing.with_file(inputs, WRITTEN, reading.stack)
     require_picture_name("denoise", named)
+    require_picture_name("denoise", noise_map, "--noise-map")
+    if noise_map and are_several(inputs) and not reading.stack:
+        raise BadParameter("one map takes one input", param_hint="'--noise-map'")
+    if noise_map and (suffix_of(noise_map) in PICTURES_ONLY or noise_map == named):
+        raise BadParameter("name a file of its own that holds floats", param_hint="'--noise-map'")
+    level = None if gamma is None else level_or_map(gamma)
 
     from rsvdcli.cli.batch import Report, run
     from rsvdcli.files.outputs import Outputs
-    from rsvdcli.jobs.denoise import denoise_picture
+    from rsvdcli.jobs.denoise import Request, denoise_source
     from rsvdcli.report.denoise import report, summary
+
+    request = Request(noise, level, mask, as_floats, noise_map, scaling.resources)
 
     def job(name: str, path: Given, outputs: Outputs) -> Report:
         source = reading.open(path, header=not strip)
-        picture = source.as_stored()
         outputs.replace, outputs.suffix = force, kept_suffix(source, keep_format)
-        outputs.check(output := named or outputs.path("-denoised" + outputs.suffix_for(picture)))
-        outputs.suffix_for(picture, output)
+        outputs.protect(file for file in (level, mask) if isinstance(file, Path))
         with progress("Denoising", hidden=showing.quiet) as advance:
-            result = denoise_picture(picture, gamma, advance)
-        outputs.save_as(result.picture, output)
+            result = denoise_source(source, request, outputs, named, advance)
         outputs.replace = True  # as every figure is
-        return report(name, result, output, outputs, showing.plots)
+        return report(name, result, outputs, showing.plots)
 
     run("denoise", inputs, job, showing, summary=summary, as_stack=reading.stack)
+
+
+def level_or_map(text: str) -> float | Path | None:
+    """A positive number, or a file."""
+    try:
+        return positive(float(text))
+    except ValueError:
+        if not Path(text).exists():
+            message = f"{text} is neither a number nor a file"
+            raise BadParameter(message, param_hint="'--gamma'") from None
+        return Path(text)
+    except BadParameter as error:
+        raise BadParameter(error.message, param_hint="'--gamma'") from None

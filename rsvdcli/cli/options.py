@@ -362,11 +362,12 @@ class Showing(Group):
 
         It does if it has an extension and is no folder already. `suffixes` are those written.
         """
+        from rsvdcli.files.formats import is_zarr
         from rsvdcli.files.writers import suffix_of
 
         output = self.output
         is_pipe = output.exists() and not (output.is_dir() or output.is_file())
-        if not (output.suffix or is_pipe) or output.is_dir():
+        if not (output.suffix or is_pipe) or (output.is_dir() and not is_zarr(output)):
             return None, self
         if are_several(inputs) and not as_stack:
             if suffix_of(output) in suffixes:

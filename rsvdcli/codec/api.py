@@ -17,9 +17,9 @@ from rsvdcli.frames import nan_gaps, split_array, with_nan
 from rsvdcli.kinds import Kind, is_image_type
 from rsvdcli.lowrank.exact import tsvd
 from rsvdcli.lowrank.factors import Factors
-from rsvdcli.lowrank.noise import noise_level
 from rsvdcli.lowrank.quality import measure
 from rsvdcli.memory import MAX_PIXELS, require_memory
+from rsvdcli.noise.estimate import usual_level
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.checks import refuse_masked
 from rsvdcli.parallel import own_threads
@@ -99,7 +99,7 @@ def code(
         original, noise = original_of(file, pixels, form) if version == 2 else None, None
         if name is None:
             planes = original.planes if original else as_planes(pixels[None])
-            noise = gamma or noise_level(planes, original.gaps if original else None)
+            noise = gamma or usual_level(planes, original.gaps if original else None, file.channels)
             name, value = "rmse", noise
             if not form.frames:  # one picture has no other frames to tell its noise from its detail
                 most = rmse_at(DEFAULT_PSNR, Kind.MEASUREMENT.peak(pixels, gaps))

@@ -2,120 +2,215 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rsvdcli.denoising.levels import WIDEST, relative_levels
-from rsvdcli.denoising.removed import HARMLESS, check_removed, traits
-from rsvdcli.denoising.tiles import noise_in
+from rsvdcli.denoising.removed import Removed
+from rsvdcli.denoising.tiles import Mapper, cells_of
 from rsvdcli.frames import nan_gaps, split_array
-from rsvdcli.lowrank.inpainting import inpainted
-from rsvdcli.lowrank.noise import noise_level
 from rsvdcli.memory import require_memory
+from rsvdcli.noise.estimate import estimate, told
+from rsvdcli.noise.model import Model
+from rsvdcli.noise.series import Box, Layout, Series
 from rsvdcli.notices import note, stage, warn
-from rsvdcli.operators.arrays import Array, row_slices
+from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.checks import refuse_masked
-from rsvdcli.parallel import own_threads
+from rsvdcli.parallel import own_threads, thread_map
+
+MOST_SHIFT = 0.01  # of the mean, by rounding
+
+
+class Wishes(NamedTuple):
+    """What the caller knows of the noise, and wants of the result."""
+
+    noise: str = "auto"
+    gamma: float | Array | None = None
+    """A level, or a map of channels × slices × rows × columns."""
+    mask: Array | None = None
+    """True for the pixels to work on, in the same shape."""
+    as_floats: bool = False
 
 
 class Denoised(NamedTuple):
-    """Frames × rows × columns × channels, the noise level, and what was removed.
+    """The noise, and what was removed: its root mean square, and the correlation of neighbours."""
 
-    That is given by its root mean square, and by the correlation of neighbouring pixels.
-    """
-
-    frames: Array
-    gamma: float
+    model: Model
     removed_rms: float
     removed_correlation: float
 
 
-def denoise(array: Array, *, stack: bool = False, gamma: float | None = None) -> Array:
-    """An H×W or H×W×3 picture, or with `stack` frames on a first axis, less its white noise.
+def denoise(
+    array: Array,
+    *,
+    stack: bool = False,
+    gamma: float | Array | None = None,
+    noise: str = "auto",
+    mask: Array | None = None,
+) -> Array:
+    """An H×W or H×W×3 picture, or with `stack` frames or volumes on a first axis, less its noise.
 
-    `gamma` is the noise's standard deviation, and is estimated if None. The result has the array's
-    type and shape. A second or fourth channel is alpha, and passes through, as NaN does.
+    `noise` is `white`, `varying` or `poisson`, or `auto` to find out. `gamma` is its standard
+    deviation, as a number or for each pixel, and is estimated if None. Only the pixels in the
+    `mask` are looked at and changed. The result has the array's type and shape. A second or fourth
+    channel is alpha, and passes through, as NaN does.
     """
+    layout, values, alpha = arranged(array, stack)
+    if gamma is not None and np.ndim(gamma):
+        gamma = by_pixel(gamma, layout, "gamma")
+    mask = None if mask is None else by_pixel(mask, layout, "the mask") != 0
+    with own_threads():
+        clean = layout.joined(
+            denoise_values(values, nan_gaps(values), Wishes(noise, gamma, mask))[0]
+        )
+    if alpha is not None:
+        clean = np.concatenate([clean.reshape(*alpha.shape, -1), alpha[..., None]], axis=-1)
+    return np.ascontiguousarray(clean.reshape(np.shape(array)), values.dtype)
+
+
+def noise_level(array: Array, *, stack: bool = False) -> Array:
+    """The standard deviation of the noise at each pixel, in the shape of one frame without alpha.
+
+    Where the frames differ, it is their root mean square.
+    """
+    layout, values, _ = arranged(array, stack)
+    with own_threads():
+        model = model_of(Series.of(values, nan_gaps(values)), Wishes())
+    return layout.of_a_frame(model.level_map(values.shape[2:]))
+
+
+def arranged(array: Array, stack: bool) -> tuple[Layout, Array, Array | None]:
+    """A caller's array on the five axes of a series, and its alpha."""
     refuse_masked(array)
     pixels, alpha, frames = split_array(array, stack)
-    pixels = pixels if frames else pixels[None]
-    with own_threads():
-        clean = denoise_frames(pixels, nan_gaps(pixels), gamma)[0]
-    if alpha is not None:
-        clean = np.concatenate([clean, alpha.reshape(*clean.shape[:3], 1)], axis=-1)
-    return clean.reshape(np.shape(array)).astype(pixels.dtype, copy=False)
+    if frames:
+        frames = frames.with_samples(pixels.shape[-1])
+        layout, pixels = Layout.of(frames), frames.joined(pixels)
+    else:
+        pixels = pixels[..., 0] if pixels.shape[2] == 1 else pixels
+        layout = Layout.of_picture(pixels.shape)
+    return layout, layout.split(pixels), alpha
 
 
-def denoise_frames(
-    frames: Array,
+def by_pixel(given: Any, layout: Layout, name: str) -> Array:
+    """An array of a frame's shape, with or without its channels, as the series has its pixels."""
+    given, (frames, channels, *_) = np.asarray(given), layout.groups
+    for left_out in (frames, frames + channels):
+        shape = [1 if axis in left_out else side for axis, side in enumerate(layout.shape)]
+        if given.squeeze().shape == tuple(side for side in shape if side > 1):
+            return np.broadcast_to(layout.split(given.reshape(shape))[0], layout.sides[1:])
+    wanted = tuple(side for axis, side in enumerate(layout.shape) if axis not in left_out)
+    raise ValueError(f"{name} has shape {given.shape}, and a frame {wanted}")
+
+
+def denoise_values(
+    values: Array,
     gaps: Array | None,
-    gamma: float | None,
+    wishes: Wishes,
     advance: Callable[[float], None] = lambda done: None,
-) -> Denoised:
-    """The samples in the `gaps` stay as they are. `advance` is told the share done."""
-    if frames.dtype.kind not in "iuf":
-        raise ValueError(f"only real numbers can be denoised, not {frames.dtype} values")
-    if gamma is not None and not 0 < gamma < math.inf:
-        raise ValueError(f"gamma must be a positive number, not {gamma}")
-    if frames.dtype.kind == "f" and np.isinf(frames).any():
+    mapper: Mapper = thread_map,
+    at_once: int | None = None,
+) -> tuple[Array, Denoised]:
+    """A series in memory."""
+    if values.dtype.kind == "f" and np.isinf(values).any():
         raise ValueError("the values include infinity; mark such pixels as missing, with NaN")
-    if frames.shape[3] > 1 and all((f[..., 1:] == f[..., :1]).all() for f in frames):
-        grey = denoise_frames(
-            frames[..., :1], None if gaps is None else gaps[..., :1], gamma, advance
-        )
-        return grey._replace(frames=grey.frames.repeat(frames.shape[3], axis=3))
-    require_memory((6 + 3 * frames.itemsize) * frames.size, "denoising", "use a smaller input")
-    planes, holes = as_planes(frames), None if gaps is None else as_planes(gaps)
-    filled = planes if holes is None else inpainted(planes, holes)
-    stage("Estimating the noise")
-    levels = np.full(len(planes), gamma, float) if gamma else estimated_levels(filled, holes)
-    if not levels.all():
+    is_grey = values.shape[1] > 1 and all((frame[1:] == frame[:1]).all() for frame in values)
+    if is_grey and not isinstance(wishes.gamma, np.ndarray) and wishes.mask is None:
+        gaps = None if gaps is None else gaps[:, :1]
+        clean, found = denoise_values(values[:, :1], gaps, wishes, advance, mapper, at_once)
+        model = Model(found.model.channels * values.shape[1], found.model.copies)
+        return clean.repeat(values.shape[1], axis=1), found._replace(model=model)
+    dtype = result_type(values.dtype, wishes)
+    require_memory((2 + 2 * dtype.itemsize) * values.size, "denoising", "use a smaller input")
+    clean = np.empty(values.shape, dtype)
+
+    def write(box: Box, part: Array, _: Array | None) -> None:
+        clean[box] = part
+
+    return clean, denoise_series(Series.of(values, gaps), wishes, write, advance, mapper, at_once)
+
+
+def result_type(dtype: np.dtype[Any], wishes: Wishes) -> np.dtype[Any]:
+    """Of the clean values."""
+    return np.result_type(dtype, np.float32) if wishes.as_floats else dtype
+
+
+def model_of(series: Series, wishes: Wishes) -> Model:
+    """The noise as it is given, or else as it is found."""
+    gamma = wishes.gamma
+    if series.dtype.kind not in "iuf":
+        raise ValueError(f"only real numbers can be denoised, not {series.dtype} values")
+    if gamma is None:
+        stage("Estimating the noise")
+        return estimate(series, wishes.noise)
+    is_map = isinstance(gamma, np.ndarray) and gamma.ndim > 0
+    if wishes.noise not in ("auto", "varying" if is_map else "white"):
+        raise ValueError(f"this gamma says what the noise is, so it cannot be {wishes.noise}")
+    if not is_map and not 0 < gamma < math.inf:
+        raise ValueError(f"gamma must be a positive number, not {gamma}")
+    levels = np.nan_to_num(np.asarray(gamma, float), posinf=-1)
+    if levels.min() < 0 or not levels.any():
+        raise ValueError("a map of gamma must be finite and positive; 0 or NaN leaves a pixel out")
+    return told(series, levels if is_map else float(gamma))
+
+
+def denoise_series(
+    series: Series,
+    wishes: Wishes,
+    write: Callable[[Box, Array, Array | None], None],
+    advance: Callable[[float], None],
+    mapper: Mapper = thread_map,
+    at_once: int | None = None,
+) -> Denoised:
+    """`write` gets each part when it is done, with its gaps. `advance` is told the share done."""
+    worked_on = series
+    if wishes.mask is not None:
+        if not wishes.mask.any():
+            raise ValueError("the mask holds no pixel to work on")
+        worked_on = worked_on.without(~wishes.mask)
+    if isinstance(wishes.gamma, np.ndarray) and wishes.gamma.ndim:
+        worked_on = worked_on.without(~(wishes.gamma > 0))
+    model, dtype = model_of(worked_on, wishes), result_type(series.dtype, wishes)
+    if not model.gamma:
         warn("no noise level can be estimated, so nothing is changed; --gamma gives one")
-        return Denoised(frames.copy(), 0.0, 0.0, 0.0)
-    noise = noise_in(filled, levels, advance)
-    gamma = float(gamma or math.hypot(*levels / math.sqrt(len(levels))))
-    clean = subtracted(filled, noise, levels, gamma)
-    if holes is not None:
-        clean[holes], noise[holes] = planes[holes], 0
-    rms, correlation, unevenness = traits(noise, holes)
-    if gamma * rms > HARMLESS * (float(filled.max()) - float(filled.min())):
-        check_removed(correlation, unevenness)
-    clean = np.moveaxis(clean.reshape(len(frames), -1, *planes.shape[1:]), 1, 3)
-    return Denoised(np.ascontiguousarray(clean), gamma, gamma * rms, correlation)
+    elif wishes.gamma is None:
+        describe(model)
+    removed, total, shift = Removed(series.shape, model), 0.0, 0.0
+    for box, values, gaps, noise in cells_of(worked_on, model, advance, mapper, at_once):
+        clean, change = less(values.astype(dtype, copy=False), noise, model.gamma)
+        if gaps is not None:
+            clean[gaps], change[gaps] = values[gaps], 0
+        removed.add(box, values, noise, change, gaps)
+        if dtype.kind != "f":
+            total += float(np.abs(values, dtype=float).sum(where=noise != 0))
+            shift += model.gamma * float(change.sum(dtype=float) - noise.sum(dtype=float))
+        write(box, clean, gaps if worked_on is series else series.read(box)[1])
+    if abs(shift) > MOST_SHIFT * total > 0:
+        warn(
+            f"rounding to {dtype} moves the mean by {-shift / total:+.0%}; "
+            "--float keeps it (in Python, pass floats)"
+        )
+    else:
+        removed.check(is_estimate=wishes.gamma is None)
+    return Denoised(model, removed.rms, removed.correlation)
 
 
-def estimated_levels(planes: Array, gaps: Array | None) -> Array:
-    """The noise level of each plane."""
-    if (shares := relative_levels(planes, gaps)) is None:
-        return np.full(len(planes), noise_level(planes, gaps))
-    even = np.divide(planes, WIDEST * shares[:, None, None], dtype=np.result_type(planes, "f4"))
-    levels = WIDEST * noise_level(even, gaps) * shares
-    note(f"the noise differs between frames, from {levels.min():.3g} to {levels.max():.3g}")
-    return levels
+def describe(model: Model) -> None:
+    """Say what one level does not."""
+    levels = np.array([channel.levels for channel in model.channels])
+    if model.kind != "poisson" and (levels != levels[:, :1]).any():
+        note(f"the noise differs between frames, from {levels.min():.3g} to {levels.max():.3g}")
+    if count := sum(len(copies.frames) for copies in model.copies):
+        note(f"{count} of the frames repeat or interpolate others, and are denoised as those are")
 
 
-def subtracted(planes: Array, noise: Array, levels: Array, gamma: float) -> Array:
-    """The planes less their noise. That becomes the change after rounding, in units of `gamma`."""
-    clean = np.empty_like(planes)
-    rows, out, removed = (a.reshape(-1, a.shape[2]) for a in (planes, clean, noise))
-    for part in row_slices(rows.shape, 1 << 17):
-        level = levels[np.arange(part.start, part.stop) // planes.shape[1], None]
-        out[part] = less(rows[part], level * removed[part])
-        removed[part] = np.subtract(rows[part], out[part], dtype=float) / gamma
-    return clean
-
-
-def as_planes(frames: Array) -> Array:
-    """Each frame's channels, one after another."""
-    return np.ascontiguousarray(np.moveaxis(frames, 3, 1)).reshape(-1, *frames.shape[1:3])
-
-
-def less(samples: Array, noise: Array) -> Array:
-    """The difference, within the range of the samples' type."""
+def less(samples: Array, noise: Array, unit: float) -> tuple[Array, Array]:
+    """The difference, within the range of the type; and the change, in the noise's unit."""
     if samples.dtype.kind == "f":
         most = np.finfo(samples.dtype).max
-        return (samples - noise).clip(-most, most)
+        clean = (samples - noise * np.float64(unit)).clip(-most, most).astype(samples.dtype)
+        return clean, (np.subtract(samples, clean, dtype=float) / (unit or 1)).astype(np.float32)
     limits, values = np.iinfo(samples.dtype), samples.astype(float)
-    change = np.rint(noise).clip(values - limits.max, values - limits.min)
-    return samples - change.astype(np.int64).astype(samples.dtype)  # exact, even past 2⁵³
+    change = np.rint(noise * np.float64(unit)).clip(values - limits.max, values - limits.min)
+    clean = samples - change.astype(np.int64).astype(samples.dtype)  # exact, even past 2⁵³
+    return clean, (change / (unit or 1)).astype(np.float32)

@@ -4,44 +4,96 @@ import math
 
 import numpy as np
 
+from rsvdcli.noise.model import Model
+from rsvdcli.noise.series import Box
 from rsvdcli.notices import warn
 from rsvdcli.operators.arrays import Array
 
 # On photographs and stacks, white noise that is removed at its own level correlates by under 0.03.
 MOST_CORRELATION, MOST_UNEVENNESS, BOX = 0.1, 1.5, 8
+# In a stack nearly all the noise goes, so that what is removed follows the level closely.
+STACK_FRAMES, MOST_CONTRAST, LEAST_REMOVED = 8, 1.5, 0.4
 HARMLESS = 0.004  # of the range: a change of about one level in 255 is not examined
-CHECKED_ENTRIES = 1 << 23
 
 
-def traits(removed: Array, gaps: Array | None) -> tuple[float, float, float]:
-    """The RMS, the correlation of neighbours, and the RMS of the strongest boxes over the whole's.
+class Removed:
+    """Sums over the cells of a series, in units of the model's `gamma`."""
 
-    Of many planes, evenly spaced ones are looked at. Lost detail is uneven: it lies along edges.
-    """
-    planes = slice(None, None, -(-removed.size // CHECKED_ENTRIES))
-    known = removed.size - (0 if gaps is None else np.count_nonzero(gaps))
-    rms = math.sqrt(float(np.vecdot(removed, removed).sum(dtype=float)) / max(known, 1))
-    X, energies = removed[planes], []
-    products = np.vecdot(X[:, 1:], X[:, :-1]).sum(dtype=float)
-    products += np.vecdot(X[..., 1:], X[..., :-1]).sum(dtype=float)
-    for top in range(0, X.shape[1] - BOX + 1, BOX):
-        band = np.square(X[:, top : top + BOX, : X.shape[2] // BOX * BOX]).mean(axis=(0, 1))
-        energies += band.reshape(-1, BOX).mean(axis=1).tolist()
-    energies = [energy for energy in energies if energy]
-    unevenness = math.sqrt(np.quantile(energies, 0.98) / np.mean(energies)) if energies else 1.0
-    return rms, float(products / (2 * np.vecdot(X, X).sum(dtype=float) or 1)), unevenness
+    def __init__(self, shape: tuple[int, ...], model: Model) -> None:
+        self.model, self.squares, self.products, self.count = model, 0.0, 0.0, 0
+        self.low, self.high = math.inf, -math.inf
+        # Squares in units of the local level, and how many there are: by pixel, and by frame.
+        self.by_pixel = np.zeros((2, *shape[2:]), np.float32)
+        self.by_frame = np.zeros((2, shape[0]))
 
+    def add(self, box: Box, values: Array, noise: Array, change: Array, gaps: Array | None) -> None:
+        """`noise` is what was found, and `change` what is left of that after rounding."""
+        self.count += change.size - (0 if gaps is None else int(gaps.sum()))
+        self.squares += float(np.vecdot(change, change).sum(dtype=float))
+        self.products += float(np.vecdot(change[..., 1:, :], change[..., :-1, :]).sum(dtype=float))
+        self.products += float(np.vecdot(change[..., 1:], change[..., :-1]).sum(dtype=float))
+        is_noisy = noise != 0
+        if not is_noisy.any():
+            return
+        noisy = values if is_noisy.all() else values[is_noisy]
+        self.low, self.high = min(self.low, float(noisy.min())), max(self.high, float(noisy.max()))
+        for c, channel in enumerate(self.model.within(box).channels):
+            if not channel.levels.all():
+                continue
+            squares = np.square(noise[:, c])
+            squares *= ((self.model.gamma / channel.levels) ** 2)[:, None, None, None]
+            squares /= 1 if channel.map is None else channel.map**2
+            for row, terms in enumerate((squares, is_noisy[:, c])):
+                self.by_pixel[row][box[2:]] += terms.sum(axis=0)
+                self.by_frame[row, box[0]] += terms.sum(axis=(1, 2, 3))
 
-def check_removed(correlation: float, unevenness: float) -> None:
-    """Warn where detail may have gone with the noise."""
-    signs = [f"neighbouring pixels correlate by {correlation:.2f}"] * (
-        correlation > MOST_CORRELATION
-    )
-    # Less noise is taken from texture than from flat parts, but neighbours then anticorrelate.
-    if unevenness > MOST_UNEVENNESS and correlation > 0:
-        signs.append(f"it is {unevenness:.1f} times as strong in places")
-    if signs:
-        warn(
-            f"what was removed does not look like noise: {' and '.join(signs)}; "
-            "detail may be lost, which a lower --gamma keeps"
-        )
+    @property
+    def rms(self) -> float:
+        """In the units of the values."""
+        return self.model.gamma * math.sqrt(self.squares / max(self.count, 1))
+
+    @property
+    def correlation(self) -> float:
+        """Of neighbouring pixels."""
+        return self.products / (2 * self.squares or 1)
+
+    def _in_boxes(self) -> Array:
+        """The mean squares of the boxes that are mostly noisy."""
+        sums = self.by_pixel
+        for axis in (2, 3):
+            sums = np.add.reduceat(sums, np.arange(0, sums.shape[axis], BOX), axis)
+        full = sums[1] > sums[1].max() / 2
+        return sums[0][full] / sums[1][full]
+
+    def check(self, *, is_estimate: bool) -> None:
+        """Warn where detail may have gone with the noise, or noise has stayed."""
+        if not self.rms > HARMLESS * (self.high - self.low) >= 0 or not self.by_frame[0].any():
+            return
+        signs, boxes, way_out = [], self._in_boxes(), "a lower --gamma"
+        if self.correlation > MOST_CORRELATION:
+            signs.append(f"neighbouring pixels correlate by {self.correlation:.2f}")
+        quiet, loud, strongest = np.sqrt(np.quantile(boxes, (0.1, 0.9, 0.98)) / boxes.mean())
+        is_stack = self.by_frame.shape[1] >= STACK_FRAMES
+        # Less noise is taken from texture than from flat parts, but neighbours then anticorrelate.
+        if strongest > MOST_UNEVENNESS and self.correlation > 0:
+            signs.append(f"it is {strongest:.1f} times as strong in places")
+        elif is_stack and self.model.kind != "poisson" and loud > MOST_CONTRAST * quiet > 0:
+            signs.append(f"it is {loud / quiet:.1f} times as strong in some places as in others")
+        if is_stack and self.model.kind == "white" and self.correlation <= MOST_CORRELATION:
+            way_out = "--noise varying"
+        if signs:
+            warn(
+                f"what was removed does not look like noise: {' and '.join(signs)}; "
+                f"detail may be lost, which {way_out} keeps"
+            )
+        elif is_stack and is_estimate:
+            self._check_frames()
+
+    def _check_frames(self) -> None:
+        squares, counts = self.by_frame
+        passed = np.count_nonzero(squares < LEAST_REMOVED**2 * counts)
+        if passed > len(counts) // 4:
+            warn(
+                f"little was removed from {passed} of the {len(counts)} frames: their noise passes "
+                "for signal; --gamma gives its level"
+            )

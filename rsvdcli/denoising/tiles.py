@@ -1,64 +1,114 @@
-"""Denoise planes of any size a tile at a time, so that time and memory grow in step with them."""
+"""Denoise a series a tile at a time, so that time and memory grow in step with it.
 
-from collections.abc import Callable
+Tiles overlap. Each has a cell, the part of it before the next tiles begin, which is complete
+as soon as the tile is: so only the overlaps wait in memory.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import reduce
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from rsvdcli.denoising.blocks import PICTURE_PLANES, noise_in_picture, noise_in_stack, spans
+from rsvdcli.denoising.blocks import PICTURE_PLANES, is_volume, spans
+from rsvdcli.denoising.tile import Task, noise_in_tile
+from rsvdcli.noise.copies import frame_groups
+from rsvdcli.noise.model import Model
+from rsvdcli.noise.series import ALL, Box, Series
 from rsvdcli.operators.arrays import Array, row_slices
 from rsvdcli.parallel import thread_count, thread_map
 
 # The side of a tile, and its overlap. In a small tile a small object is a leading component.
-PICTURE_TILE, STACK_TILE, TILE_PLANES = (262, 16), (96, 8), 512
-# In noise levels: the most that a sample changes, and the largest whose square float32 can hold
-# beside the noise's, and then float64.
-MOST_CHANGE, SINGLE_RANGE, DOUBLE_RANGE = 8, 200, 1e7
+PICTURE_TILE, STACK_TILE = (262, 16), (96, 8)
+VOLUME_TILE, SERIES_TILE = (48, 6), (26, 4)
 
-Ramp = tuple[slice, Array]
+Mapper = Callable[[Callable[[Task], Array], list[Task]], Iterable[Array]]
 
 
-def noise_in(planes: Array, levels: Array, advance: Callable[[float], None]) -> Array:
-    """The noise in P×H×W planes, as float32 multiples of each plane's level."""
-    is_picture = len(planes) <= PICTURE_PLANES
-    size, overlap = PICTURE_TILE if is_picture else STACK_TILE
-    vertical, horizontal = (with_ramps(spans(length, size, overlap)) for length in planes.shape[1:])
-    tiles = list(product(row_slices((len(planes),), TILE_PLANES), vertical, horizontal))
-    noise = np.zeros(planes.shape, np.float32)
+class Span(NamedTuple):
+    """A tile's range along one axis, its weights there, and the range of its cell."""
 
-    def work(tile: tuple[slice, Ramp, Ramp]) -> Array:
-        some, (rows, down), (columns, across) = tile
-        values = scaled(planes[some, rows, columns], levels[some])
-        found = (noise_in_picture if is_picture else noise_in_stack)(values)
-        found = found.clip(-MOST_CHANGE, MOST_CHANGE, out=found).astype(np.float32, copy=False)
-        return np.multiply(found, np.outer(down, across), out=found)
-
-    for batch in row_slices((len(tiles),), 4 * thread_count()):
-        results = zip(tiles[batch], thread_map(work, tiles[batch]), strict=True)
-        for (some, (rows, _), (columns, _)), found in results:
-            noise[some, rows, columns] += found
-        advance(batch.stop / len(tiles))
-    return noise
+    whole: slice
+    ramp: Array
+    cell: slice
 
 
-def with_ramps(parts: list[slice]) -> list[Ramp]:
-    """Each range with weights that fade towards its ends, and sum to 1 where ranges overlap."""
-    total, ramp = np.zeros(parts[-1].stop), np.arange(1.0, parts[0].stop + 1)
+class Cell(NamedTuple):
+    """A finished part: its values and gaps, and its noise in units of the model's `gamma`."""
+
+    box: Box
+    values: Array
+    gaps: Array | None
+    noise: Array
+
+
+def spans_along(length: int, size: int, overlap: int) -> list[Span]:
+    """With weights that fade towards the ends, and sum to 1 where ranges overlap."""
+    parts = spans(length, size, overlap)
+    total, ramp = np.zeros(length), np.arange(1.0, parts[0].stop + 1)
     ramp = np.minimum(ramp, ramp[::-1]) ** 2
     for part in parts:
         total[part] += ramp
-    return [(part, (ramp / total[part]).astype(np.float32)) for part in parts]
+    ends = [part.start for part in parts[1:]] + [length]
+    return [
+        Span(part, (ramp / total[part]).astype(np.float32), slice(part.start, end))
+        for part, end in zip(parts, ends, strict=True)
+    ]
 
 
-def scaled(tile: Array, levels: Array) -> Array:
-    """In noise levels about each plane's mean, and in the precision that its range needs."""
-    with np.errstate(over="ignore"):
-        middles = np.median(tile[:, ::8, ::8].astype(float), axis=(1, 2), keepdims=True)
-        values = np.subtract(tile, middles, dtype=float)
-        values /= levels[:, None, None]
-    if max(values.max(), -values.min()) <= SINGLE_RANGE:
-        values = values.astype(np.float32)
+def grid_of(shape: tuple[int, ...]) -> list[list[Span]]:
+    """Along the slices, the rows and the columns."""
+    if shape[0] * shape[1] <= PICTURE_PLANES:
+        tile = VOLUME_TILE if is_volume(shape[2:]) else PICTURE_TILE
     else:
-        values.clip(-DOUBLE_RANGE, DOUBLE_RANGE, out=values)
-    values -= values.mean(axis=(1, 2), keepdims=True)
-    return values
+        tile = SERIES_TILE if is_volume(shape[2:]) else STACK_TILE
+    return [spans_along(length, *tile) for length in shape[2:]]
+
+
+def tile_entries(shape: tuple[int, ...]) -> int:
+    """Of the largest tile."""
+    pixels = math.prod(axis[0].whole.stop for axis in grid_of(shape))
+    return frame_groups(shape)[0].stop * shape[1] * pixels
+
+
+def cells_of(
+    series: Series,
+    model: Model,
+    advance: Callable[[float], None],
+    mapper: Mapper = thread_map,
+    at_once: int | None = None,
+) -> Iterator[Cell]:
+    """All of the series. `mapper` works on up to `at_once` tiles at a time."""
+    grid = grid_of(series.shape)
+    tiles = list(product(frame_groups(series.shape), product(*grid)))
+    waiting: dict[tuple[int, ...], list[tuple[Box, Array]]] = defaultdict(list)
+    for batch in row_slices((len(tiles),), at_once or 4 * thread_count()):
+        boxes = [(frames, ALL, *(span.whole for span in tile)) for frames, tile in tiles[batch]]
+        tasks = [Task(*series.read(box), model.within(box), model.gamma or 1) for box in boxes]
+        results = mapper(noise_in_tile, tasks)
+        for (frames, tile), task, noise in zip(tiles[batch], tasks, results, strict=True):
+            noise = noise * reduce(np.multiply.outer, (span.ramp for span in tile))
+            own, *later = product(*map(overlaps, tile, grid))
+            for pieces in later:
+                corner, here, there = zip(*pieces, strict=True)
+                waiting[corner].append((there, noise[..., *here].copy()))
+            corner, here, _ = zip(*own, strict=True)
+            noise = noise[..., *here]
+            for there, piece in waiting.pop(corner, ()):
+                noise[..., *there] += piece
+            gaps = None if task.gaps is None else task.gaps[..., *here]
+            box = (frames, ALL, *(span.cell for span in tile))
+            yield Cell(box, task.values[..., *here], gaps, noise)
+        advance(batch.stop / len(tiles))
+
+
+def overlaps(span: Span, axis: list[Span]) -> list[tuple[int, slice, slice]]:
+    """For each cell that a tile reaches, its own first: its start, and the range in both."""
+    found, start = [], span.whole.start
+    for cell in (other.cell for other in axis if start <= other.cell.start < span.whole.stop):
+        end = min(cell.stop, span.whole.stop)
+        found.append((cell.start, slice(cell.start - start, end - start), slice(end - cell.start)))
+    return found

@@ -10,12 +10,17 @@ from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+import numpy as np
+
+from rsvdcli.files.contents import packing_in
 from rsvdcli.files.header import Header
 from rsvdcli.files.images.envi_files import partners
-from rsvdcli.files.picture import Picture
+from rsvdcli.files.packing import Packing
+from rsvdcli.files.picture import Picture, Values
 from rsvdcli.files.previews import preview
+from rsvdcli.files.sinks import npy_sink, zarr_sink
 from rsvdcli.files.spool import STANDARD, is_pipe
 from rsvdcli.files.writers import PICTURES_ONLY, WRITTEN, suffix_of
 from rsvdcli.kinds import is_image_type
@@ -35,6 +40,10 @@ class Outputs:
         """Of the pictures that have no name of their own; empty for PNG or TIFF."""
         self.drawings: list[Callable[[], None]] | None = None
         """If it is a list, figures wait in it, so that the results can be shown first."""
+
+    def protect(self, inputs: Iterable[Path]) -> None:
+        """Never write these either."""
+        self._inputs = [*self._inputs, *inputs]
 
     def draw(self, drawing: Callable[[], None]) -> None:
         """Make a figure, now or when its turn comes."""
@@ -57,7 +66,7 @@ class Outputs:
         elif path.exists():
             named = (Path("/dev/stdin") if name == STANDARD else name for name in self._inputs)
             inputs = (file for name in named for file in (name, *partners(name)))
-            if any(source.exists() and path.samefile(source) for source in inputs):
+            if any(source.exists() and holds(path, source) for source in inputs):
                 raise FileExistsError(
                     f"{path} is an input, and is never written; choose another --output"
                 )
@@ -110,6 +119,11 @@ class Outputs:
     def save_as(self, picture: Picture, path: Path) -> Path:
         """Write one picture in the format of its name, and otherwise in one that holds it."""
         suffix, header = self.suffix_for(picture, path), self.header_for(picture, path)
+        if suffix == ".zarr":
+            array = picture.array()
+            with self.open_array(path, array.shape, array.dtype) as sink:
+                sink((slice(None),), Values(array))
+            return path
         write = resolve_name(f"rsvdcli.files.{WRITTEN[suffix].function}")
         lost = None if header else picture.dress.header
         if lost and suffix not in PICTURES_ONLY:
@@ -124,10 +138,45 @@ class Outputs:
                 write(picture, file, header)
         return path
 
+    @contextmanager
+    def open_array(
+        self,
+        path: Path,
+        shape: tuple[int, ...],
+        dtype: np.dtype[Any],
+        header: Header | None = None,
+        has_gaps: bool = False,
+    ) -> Iterator[Callable[[tuple[slice, ...], Values], None]]:
+        """A `.npy`, HDF5 or Zarr array that is written in parts. Only HDF5 keeps a header."""
+        suffix = suffix_of(path)
+        header = header if header and header.format in WRITTEN[suffix].headers else None
+        packing = packing_in(header) or Packing(np.result_type(dtype, "f4") if has_gaps else dtype)
+        with ExitStack() as files:
+            if suffix == ".zarr":
+                self.check(path)
+                make_folder(path.parent)
+                sink = files.enter_context(zarr_sink(path, shape, packing.stored))
+            elif suffix == ".npy":
+                sink = npy_sink(files.enter_context(self.open(path)), shape, packing.stored)
+            else:
+                from rsvdcli.files.matrices.hdf5_header import hdf5_sink
+
+                file = files.enter_context(self.open(path))
+                sink = files.enter_context(hdf5_sink(file, shape, packing, header))
+            yield lambda at, values: sink(at, packing.packed(values))
+        if suffix == ".zarr":
+            self.written.append(path)
+
 
 def fits_png(picture: Picture) -> bool:
     """Whether PNG can hold it."""
     return is_image_type(picture.pixels.dtype) and picture.missing is None and not picture.frames
+
+
+def holds(path: Path, source: Path) -> bool:
+    """Whether replacing a file or a folder would change an input."""
+    first, second = path.resolve(), source.resolve()
+    return path.samefile(source) or first in second.parents or second in first.parents
 
 
 def data_path(header: Path) -> Path:

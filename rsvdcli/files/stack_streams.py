@@ -49,7 +49,7 @@ class ArrayStack(StackStream):
         fortran: bool = False,
     ) -> None:
         super().__init__(path, frames, dtype)
-        self.reader, self.chunks = reader, chunks
+        self.reader, self.chunks, self.fortran = reader, chunks, fortran
         sides, (axis,) = chunks or (1,) * len(frames.shape), frames.across
         self.step = self.frame_step = min(sides[axis], frames.count)
         within = frames.order[1:]

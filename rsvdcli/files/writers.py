@@ -26,6 +26,7 @@ WRITERS = (
     Writer("images.lossy:write_jpeg", (".jpg", ".jpeg")),
     Writer("images.lossy:write_webp", (".webp",)),
     Writer("matrices.npy:write", (".npy",)),
+    Writer("", (".zarr",)),  # a folder, which `Outputs` writes itself
     of_family("images.tiff.write:write", "TIFF"),
     of_family("images.fits_header:write", "FITS"),
     Writer("images.nifti:write", (".nii",), ("NIfTI",)),

@@ -1,31 +1,310 @@
-"""Denoise one picture or stack."""
+"""Denoise one picture or stack: in memory, or from file to file a tile at a time."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
-from rsvdcli.denoising.api import denoise_frames
-from rsvdcli.files.picture import Picture
+import numpy as np
+
+from rsvdcli.denoising.api import (
+    Denoised,
+    Wishes,
+    by_pixel,
+    denoise_series,
+    denoise_values,
+    result_type,
+)
+from rsvdcli.denoising.tiles import Mapper, tile_entries
+from rsvdcli.files import sinks
+from rsvdcli.files.formats import open_input, opened
+from rsvdcli.files.header import Header
+from rsvdcli.files.outputs import Outputs
+from rsvdcli.files.picture import Picture, Values
+from rsvdcli.files.source import Selection, Source
+from rsvdcli.files.stack_streams import ArrayStack
+from rsvdcli.files.streams import NotStreamable
+from rsvdcli.files.writers import suffix_of
+from rsvdcli.frames import Frames
+from rsvdcli.kinds import Kind
+from rsvdcli.memory import MAX_PIXELS
+from rsvdcli.noise.series import LEAST_PIXELS, SAMPLE_ENTRIES, Box, Layout
+from rsvdcli.operators.arrays import Array
+from rsvdcli.parallel import thread_count, thread_map
+from rsvdcli.scale.cluster import connect
+from rsvdcli.scale.plan import Resources
+from rsvdcli.scale.tiled import Bands
+
+# Bytes for each entry: of a tile that is worked on, of the sample, and of a frame's maps and sums.
+TILE_BYTES, SAMPLE_BYTES, PIXEL_BYTES = 44, 16, 24
+VOLUME_SUFFIXES = (".nii", ".nii.gz", ".mrc", ".map")
+WAY_OUT = "raise --memory, or save it as .npy, HDF5 or Zarr, which are read a tile at a time"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What `rsvd denoise` was asked for."""
+
+    noise: str
+    gamma: float | Path | None
+    mask: Path | None
+    as_floats: bool
+    noise_map: Path | None
+    resources: Resources
 
 
 @dataclass(frozen=True)
 class Denoising:
-    """Before and after, the noise level, and the size and the grain of the difference."""
+    """What was found and written; and the middle plane before and after, with the map of the
+    first channel's noise.
+    """
 
-    original: Picture
-    picture: Picture
-    gamma: float
+    found: Denoised
     gamma_is_estimate: bool
-    removed_rms: float
-    removed_correlation: float
+    output: Path
+    frames: Frames | None
+    dtype: np.dtype[Any]
+    before: Picture
+    after: Picture
+    level: Array
+    place: str
+    """Which plane that is."""
+    is_streamed: bool = False
 
 
-def denoise_picture(
-    picture: Picture, gamma: float | None, advance: Callable[[float], None]
+def denoise_source(
+    source: Source,
+    request: Request,
+    outputs: Outputs,
+    named: Path | None,
+    advance: Callable[[float], None],
+) -> Denoising:
+    """Write the result, and the map of the noise if that is asked for."""
+    if request.noise_map:
+        outputs.check(request.noise_map)
+    stack = None if fits_in_memory(source, request) else stack_on_disk(source)
+    if stack is None and request.resources.memory:
+        request.resources.require(whole_bytes(source, request), "denoising it whole", WAY_OUT)
+    with mapper_for(request.resources.scheduler) as (mapper, workers):
+        if stack:
+            return in_tiles(source, stack, request, outputs, named, advance, mapper, workers)
+        return in_memory(source, request, outputs, named, advance, mapper, workers)
+
+
+def whole_bytes(source: Source, request: Request) -> int:
+    """About what it takes to read it, denoise it and write it whole."""
+    entries, itemsize = source.entries, max(source.dtype.itemsize, 4 if request.as_floats else 0)
+    return (4 + 4 * itemsize) * entries + 2 * TILE_BYTES * min(entries, SAMPLE_ENTRIES)
+
+
+def fits_in_memory(source: Source, request: Request) -> bool:
+    """A lowered --max-pixels asks for a refusal, which reading whole gives."""
+    is_small = source.entries <= max(source.selection.max_pixels, MAX_PIXELS)
+    return is_small and whole_bytes(source, request) <= request.resources.room()
+
+
+@contextmanager
+def mapper_for(scheduler: str | None) -> Iterator[tuple[Mapper, int]]:
+    """What works on tiles, and on how many at once. Dask's workers are sent the tiles."""
+    if scheduler is None:
+        yield thread_map, thread_count()
+        return
+    with connect(scheduler, None) as client:
+
+        def on_cluster(function: Callable[..., Array], tasks: list[Any]) -> list[Array]:
+            sent = client.scatter([Parcel(task) for task in tasks], hash=False)
+            return client.gather(client.map(Parcel.given_to, sent, function=function, pure=False))
+
+        yield on_cluster, sum(client.nthreads().values())
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """Dask would look into a bare tuple for tasks of its own."""
+
+    task: Any
+
+    def given_to(self, function: Callable[..., Array]) -> Array:
+        """The function's result."""
+        return function(self.task)
+
+
+def layout_of(source: Source, frames: Frames) -> Layout:
+    """ImageJ calls the frames of any stack slices, so only some files pass for volumes."""
+    return Layout.of(
+        frames, is_volume=bool(source.selection.axes) or source.suffix in VOLUME_SUFFIXES
+    )
+
+
+def wishes_of(request: Request, layout: Layout) -> Wishes:
+    """With the files that it names read."""
+    gamma = pixels_in(request.gamma, layout) if isinstance(request.gamma, Path) else request.gamma
+    mask = np.nan_to_num(pixels_in(request.mask, layout)) != 0 if request.mask else None
+    return Wishes(request.noise, gamma, mask, request.as_floats)
+
+
+def pixels_in(path: Path, layout: Layout) -> Array:
+    """A file with a value for each pixel of a frame."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of how its axes are taken, which is moot
+            source = open_input(path, Selection(frame="all"))
+            picture = source.as_stored()
+        if source.is_image and picture.kind is Kind.LEVELS:
+            picture = picture.without_equal_channels().dressed(alpha=None)
+        return by_pixel(replace(picture, marker=None).array(), layout, "it")
+    except (OSError, ValueError) as error:
+        raise ValueError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
+
+
+def in_memory(
+    source: Source,
+    request: Request,
+    outputs: Outputs,
+    named: Path | None,
+    advance: Callable[[float], None],
+    mapper: Mapper,
+    workers: int,
 ) -> Denoising:
     """Everything but the pixels passes through."""
-    frames, gaps = (picture.by_frame(values) for values in (picture.pixels, picture.missing))
-    shape = (*frames.shape[:3], -1)
-    clean, level, *removed = denoise_frames(
-        frames.reshape(shape), None if gaps is None else gaps.reshape(shape), gamma, advance
+    picture = source.as_stored()
+    result = as_floats(picture) if request.as_floats else picture
+    outputs.check(output := named or outputs.path("-denoised" + outputs.suffix_for(result)))
+    outputs.suffix_for(result, output)
+    frames = picture.frames and picture.frames.with_samples(math.prod(picture.pixels.shape[2:]))
+    layout = layout_of(source, frames) if frames else Layout.of_picture(picture.pixels.shape)
+
+    def split(values: Any) -> Any:
+        if values is None:
+            return None
+        return layout.split(frames.joined(values) if frames else values)
+
+    values, gaps, wishes = split(picture.pixels), split(picture.missing), wishes_of(request, layout)
+    clean, found = denoise_values(values, gaps, wishes, advance, mapper, 4 * workers)
+    array = layout.joined(clean)
+    result = result.approximated_by(np.ascontiguousarray(frames.split(array) if frames else array))
+    outputs.save_as(result, output)
+    levels = save_map(source, request, outputs, layout, found)
+    at, place = middle_plane(layout, picture.pixels.ndim == 3)
+    before, after = (
+        plane_picture(part[at], None if gaps is None else gaps[at], picture) if frames else whole
+        for part, whole in ((values, picture), (clean, result))
     )
-    return Denoising(picture, picture.approximated_by(clean), level, gamma is None, *removed)
+    level, is_estimate, dtype = levels[0, at[2]], request.gamma is None, result.pixels.dtype
+    return Denoising(found, is_estimate, output, picture.frames, dtype, before, after, level, place)
+
+
+def as_floats(picture: Picture) -> Picture:
+    """In a type that holds fractions, which its header then does not pack again."""
+    header = picture.dress.header and replace(picture.dress.header, packing=None)
+    picture = picture.owned(np.result_type(picture.pixels, np.float32))
+    return replace(picture, kind=Kind.MEASUREMENT).dressed(header=header)
+
+
+def middle_plane(layout: Layout, is_colour: bool) -> tuple[tuple[Any, ...], str]:
+    """Its index in the series, with the colours or else the first channel; and its name."""
+    count, channels, slices, _, _ = layout.sides
+    names = [f"frame {count // 2 + 1} of {count}"] if count > 1 else []
+    if channels > 1 and not is_colour:
+        names.append(f"channel 1 of {channels}")
+    if slices > 1:
+        names.append(f"slice {slices // 2 + 1} of {slices}")
+    return (count // 2, slice(3 if is_colour else 1), slices // 2), ", ".join(names)
+
+
+def plane_picture(plane: Array, gaps: Array | None, like: Picture) -> Picture:
+    """Channels × rows × columns, shown as a frame of `like` is."""
+    found = Picture.of(Values(plane, gaps).rearranged(lambda part: np.moveaxis(part, 0, 2)))
+    return replace(found, kind=like.kind, dress=replace(like.dress, alpha=None))
+
+
+def save_map(
+    source: Source, request: Request, outputs: Outputs, layout: Layout, found: Denoised
+) -> Array:
+    """Write the level at each pixel, if that is asked for. Returns it as the series has pixels."""
+    levels = found.model.level_map(layout.sides[2:])
+    if request.noise_map:
+        array = layout.of_a_frame(levels).astype(np.result_type(source.dtype, np.float32))
+        picture = Picture(array, Kind.MEASUREMENT)
+        if array.ndim > 2:
+            letters = "YX".rjust(array.ndim, "Q")
+            frames = Frames.of_planes(array.shape, letters)
+            picture = Picture(array.reshape(frames.count, -1), Kind.MEASUREMENT, frames=frames)
+        header = frame_header(source, layout)
+        outputs.save_as(picture.dressed(header=header), request.noise_map)
+    return levels
+
+
+def frame_header(source: Source, layout: Layout) -> Header | None:
+    """That of one frame, for floats that lie in the order of its own axes."""
+    header = source.kept_header()
+    if header and source.stack and layout.sides[0] > 1:
+        with warnings.catch_warnings(action="ignore"):
+            header = opened(source.path, replace(source.selection, frame=1)).kept_header()
+    return header and replace(header, packing=None, order=tuple(range(len(header.shape))))
+
+
+def stack_on_disk(source: Source) -> ArrayStack | None:
+    """If tiles can be read from it."""
+    try:
+        stream = source.stream()
+    except NotStreamable:
+        return None
+    if not isinstance(stream, ArrayStack) or stream.has_alpha or stream.gray:
+        return None
+    groups = layout_of(source, stream.frames).groups
+    return stream if max(map(len, groups)) == 1 else None
+
+
+def in_tiles(
+    source: Source,
+    stack: ArrayStack,
+    request: Request,
+    outputs: Outputs,
+    named: Path | None,
+    advance: Callable[[float], None],
+    mapper: Mapper,
+    workers: int,
+) -> Denoising:
+    """With the same tiles as in memory, and so the same result."""
+    usual = (
+        ".zarr" if source.path.is_dir() else ".h5" if source.suffix in (".h5", ".nc") else ".npy"
+    )
+    outputs.check(output := named or outputs.path("-denoised" + usual))
+    if suffix_of(output) not in sinks.SUFFIXES:
+        raise ValueError("it does not fit in memory, so name a .npy, .h5 or .zarr file to write")
+    layout, resources = layout_of(source, stack.frames), request.resources
+    wishes, (count, channels, *sides) = wishes_of(request, layout), layout.sides
+    maps, tile = PIXEL_BYTES * channels * math.prod(sides), TILE_BYTES * tile_entries(layout.sides)
+    sample = SAMPLE_BYTES * min(
+        max(SAMPLE_ENTRIES, count * channels * LEAST_PIXELS), source.entries
+    )
+    resources.require(maps + max(tile, sample), "denoising it in tiles", "raise --memory")
+    room = resources.room() - maps
+    at_once = min(workers, max(2 * room // (3 * tile), 1))
+    series = Bands(stack, layout, (room - at_once * tile) // 2).series()
+    dtype, header = result_type(series.dtype, wishes), source.kept_header()
+    if header and request.as_floats:
+        header = replace(header, packing=None)
+    at, place = middle_plane(layout, stack.channels == 3)
+    box = (slice(at[0], at[0] + 1), at[1], slice(at[2], at[2] + 1), slice(None), slice(None))
+    before, gaps = (None if part is None else part[0, :, 0] for part in series.read(box))
+    assert before is not None
+    after = before.astype(dtype)
+    with outputs.open_array(output, layout.shape, dtype, header, stack.declares_gaps) as sink:
+
+        def write(box: Box, clean: Array, gaps: Array | None) -> None:
+            sink(layout.index(box), Values(clean, gaps).rearranged(layout.joined))
+            frame, depth = at[0] - box[0].start, at[2] - box[2].start
+            if 0 <= frame < len(clean) and 0 <= depth < clean.shape[2]:
+                after[:, box[3], box[4]] = clean[frame, at[1], depth]
+
+        found = denoise_series(series, wishes, write, advance, mapper, at_once)
+    level = save_map(source, request, outputs, layout, found)[0, at[2]]
+    like = Picture(np.empty(0), stack.kind)
+    pictures = plane_picture(before, gaps, like), plane_picture(after, gaps, like)
+    return Denoising(
+        found, request.gamma is None, output, stack.frames, dtype, *pictures, level, place, True
+    )

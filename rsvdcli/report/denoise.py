@@ -1,9 +1,9 @@
 """The figure, table and record of `denoise`."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rich.console import Group
 from rich.text import Text
 
@@ -13,6 +13,7 @@ from rsvdcli.jobs.denoise import Denoising
 from rsvdcli.jobs.errormaps import map_errors
 from rsvdcli.report.compress_figure import PANEL_INCHES, outline, place_of
 from rsvdcli.report.figures import (
+    DRAWN_PIXELS,
     difference,
     draw_picture,
     draw_signed,
@@ -20,31 +21,70 @@ from rsvdcli.report.figures import (
     file_name,
     in_units,
     panel_height,
+    ratio_of,
 )
 from rsvdcli.report.tables import short_names, stack_record, table
 
 CROPPED_FROM = 200  # pixels a side; a smaller picture shows its noise whole
-HEADERS = ["Noise level", "Removed (RMS)", "Correlation of\nits neighbours"]
+KIND_NAMES = {"white": "white", "varying": "varying", "poisson": "photons"}
+HEADERS = ["Noise", "Noise level", "Removed (RMS)", "Correlation of\nits neighbours"]
 
 
 def report(
-    name: str, d: Denoising, output: Path, outputs: Outputs, plot_format: str | None
+    name: str, d: Denoising, outputs: Outputs, plot_format: str | None
 ) -> tuple[dict[str, Any], Group]:
     """Write the figure."""
     if plot_format:
         outputs.draw(partial(draw, name, d, outputs, plot_format))
-    count, height, width = d.picture.by_frame(d.picture.pixels).shape[:3]
-    keys = ("gamma", "gamma_is_estimate", "removed_rms", "removed_correlation")
-    record = {"output": str(output), **{key: getattr(d, key) for key in keys}}
-    what = f"{count} frames of " * bool(d.picture.frames) + f"{width}x{height}"
-    view = Group(Text(f"{name}: {what}, {d.picture.pixels.dtype}"), table(HEADERS, [cells(record)]))
-    return record | stack_record(d.picture.frames), view
+    model = d.found.model
+    record: dict[str, Any] = {
+        "output": str(d.output),
+        "noise": model.kind,
+        "gamma": model.gamma,
+        "gamma_is_estimate": d.gamma_is_estimate,
+        "removed_rms": d.found.removed_rms,
+        "removed_correlation": d.found.removed_correlation,
+        "channels": [channel_record(channel) for channel in model.channels],
+        "streamed": d.is_streamed,
+    }
+    height, width = d.frames.size[:2] if d.frames else d.before.pixels.shape[:2]
+    frames = f"{d.frames.count} frames of " if d.frames else ""
+    title = Text(f"{name}: {frames}{width}x{height}, {d.dtype}")
+    view = Group(title, table(HEADERS, [cells(record)]), *map(Text, details(record["channels"])))
+    return record | stack_record(d.frames), view
+
+
+def channel_record(channel: Any) -> dict[str, Any]:
+    """Its kind and level; the range of a map; a camera's gain and offset."""
+    ends = (1, 1) if channel.map is None else np.quantile(channel.map, (0.02, 0.98))
+    gain, offset = channel.photons or (None, None)
+    record = {"noise": channel.kind, "gamma": channel.level, "gain": gain, "offset": offset}
+    return record | {"range": [channel.level * float(end) for end in ends]}
+
+
+def details(channels: list[dict[str, Any]]) -> list[str]:
+    """A line for each channel, unless all have the same white noise."""
+    if all(one["noise"] == "white" and one == channels[0] for one in channels):
+        return []
+    lines = []
+    for number, one in enumerate(channels, 1):
+        if one["noise"] == "poisson":
+            found = "photon noise, with gain {gain:.3g} and offset {offset:.4g}".format(**one)
+        elif one["noise"] == "varying":
+            found = "noise that varies from {:.4g} to {:.4g}".format(*one["range"])
+        else:
+            found = f"white noise of {one['gamma']:.4g}"
+        lines.append(f"Channel {number} has {found}" if len(channels) > 1 else f"It has {found}")
+    return lines
 
 
 def cells(record: dict[str, Any]) -> list[str]:
     """One for each of the headers."""
-    level = f"{record['gamma']:.4g}" + " (estimated)" * record["gamma_is_estimate"]
-    return [level, f"{record['removed_rms']:.4g}", f"{record['removed_correlation']:.2f}"]
+    level = f"{record['gamma']:.4g}"
+    if record["gamma_is_estimate"]:
+        level += " (estimated)"
+    removed = f"{record['removed_rms']:.4g}", f"{record['removed_correlation']:.2f}"
+    return [KIND_NAMES[record["noise"]], level, *removed]
 
 
 def summary(results: list[dict[str, Any]], outputs: Outputs) -> Group:
@@ -55,29 +95,45 @@ def summary(results: list[dict[str, Any]], outputs: Outputs) -> Group:
 
 
 def draw(name: str, d: Denoising, outputs: Outputs, plot_format: str) -> None:
-    """Before, after and what was removed; below them, the part that changed most."""
-    count = d.original.frames.count if d.original.frames else 1
-    before, after = (upright(picture).frame(count // 2) for picture in (d.original, d.picture))
-    levels = d.original.kind.has_white
-    span, rows = span_of(after), [(before, after)]
-    large = min(before.pixels.shape[:2]) >= CROPPED_FROM
-    if window := map_errors(before, {"after": after}).worst if large else None:
+    """Before, after, what was removed and any map; below them, the part that changed most."""
+    before, after, model = upright(d.before), upright(d.after), d.found.model
+    has_levels, has_map = before.kind.has_white, model.channels[0].map is not None
+    span, rows, window = span_of(before if has_levels else after), [(before, after)], None
+    if min(before.pixels.shape[:2]) >= CROPPED_FROM:
+        window = map_errors(before, {"after": after}).worst
+    if window:
         rows.append((before.band(*window), after.band(*window)))
     heights = [panel_height(first, PANEL_INCHES) + 0.4 for first, _ in rows]
-    which = f", frame {count // 2 + 1} of {count}" * bool(d.original.frames)
     origin = "estimated" if d.gamma_is_estimate else "given"
-    title = f"{file_name(name)}{which}: noise level {d.gamma:.4g} ({origin})"
-    size = (3 * PANEL_INCHES + 1, sum(heights) + 0.4)
+    title = ", ".join(filter(None, [file_name(name), d.place]))
+    title += f": noise level {model.gamma:.4g} ({KIND_NAMES[model.kind]}, {origin})"
+    columns = 4 if has_map else 3
+    size = (columns * (PANEL_INCHES + 1) - 2, sum(heights) + 0.4)
+    level = d.level[::-1] if d.before.dress.bottom_up else d.level
+    limit = 3 * float(np.quantile(level, 0.75)) or 1.0
     with figure(outputs, f"-denoise.{plot_format}", title, size, engine=True) as drawing:
         parts = drawing.subfigures(len(rows), squeeze=False, height_ratios=heights)[:, 0]
         for part, (first, second) in zip(parts, rows, strict=True):
-            left, middle, right = part.subplots(1, 3)
-            top = first is before
-            draw_picture(left, first, "Before" * top, span)
-            draw_picture(middle, second, "After" * top, span)
-            label, limit = in_units("Before − after", levels), 3 * d.gamma or 1.0
-            draw_signed(right, difference(first, second), "Removed" * top, label, limit, "gray")
-            if window and top:
+            left, middle, right, *extra = part.subplots(1, columns)
+            is_top = first is before
+            titles = ("Before", "After", "Removed") if is_top else ("", "", "")
+            draw_picture(left, first, titles[0], span)
+            draw_picture(middle, second, titles[1], span)
+            label = in_units("Before − after", has_levels)
+            draw_signed(right, difference(first, second), titles[2], label, limit, "gray")
+            if has_map:
+                shown = level if is_top or not window else level[window]
+                draw_map(extra[0], shown, float(level.max()), "Noise level" if is_top else "")
+            if window and is_top:
                 outline(left, window, before)
             elif window:
                 part.suptitle(f"The largest change: {place_of(window)}", fontsize=10)
+
+
+def draw_map(axes: Any, level: Any, top: float, title: str) -> None:
+    """From zero up."""
+    step = -(-max(level.shape) // DRAWN_PIXELS)
+    image = axes.imshow(level[::step, ::step], "viridis", vmin=0, vmax=top, aspect="auto")
+    axes.set(title=title, box_aspect=ratio_of(level.shape))
+    axes.set_axis_off()
+    axes.figure.colorbar(image, axes.inset_axes((1.03, 0, 0.04, 1)))

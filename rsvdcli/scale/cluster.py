@@ -16,8 +16,8 @@ MOST_LOCAL_WORKERS = 8
 
 
 @contextmanager
-def connect(scheduler: str, path: Path) -> Iterator[Any]:
-    """A client whose workers all see `path`. A `local` cluster is stopped on leaving."""
+def connect(scheduler: str, path: Path | None) -> Iterator[Any]:
+    """A client whose workers all see any `path`. A `local` cluster is stopped on leaving."""
     try:
         import distributed
     except ImportError:
@@ -64,7 +64,7 @@ def join(dask: Any, address: str) -> Any:
         ) from None
 
 
-def check_workers(client: Any, path: Path) -> None:
+def check_workers(client: Any, path: Path | None) -> None:
     """Fail now if there is no worker, or one lacks this package or the file."""
     try:
         client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
@@ -72,7 +72,7 @@ def check_workers(client: Any, path: Path) -> None:
         raise ConnectionError(
             "the Dask scheduler has no workers; start some with `dask worker ADDRESS`"
         ) from None
-    name, size = str(path), path.stat().st_size
+    name, size = str(path), path.stat().st_size if path else None
 
     def inspect() -> tuple[bool, bool]:  # nested, so that it is sent whole and needs no rsvdcli
         from importlib.util import find_spec
@@ -83,7 +83,7 @@ def check_workers(client: Any, path: Path) -> None:
     for worker, (installed, sees) in client.run(inspect).items():
         if not installed:
             raise ValueError(f"the Dask worker {worker} lacks rsvdcli; install it there")
-        if not sees:
+        if path and not sees:
             raise ValueError(
                 f"the Dask worker {worker} cannot see {path}; "
                 "put the file where every worker finds it under that path"

@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 import rsvdcli
 from rsvdcli.denoising import tiles
 from rsvdcli.denoising.shrinkage import optimal_gains
-from rsvdcli.lowrank.noise import noise_level
+from rsvdcli.noise.floor import noise_level
 from rsvdcli.notices import RsvdNote, RsvdWarning
 from tests.stacks import CAT, cube, panning, rmse
 

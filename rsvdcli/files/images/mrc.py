@@ -35,13 +35,14 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     dtype = utils.dtype_from_mode(header.mode).newbyteorder(header.dtype["mode"].byteorder)
     while len(shape) > 2 and shape[0] == 1:
         shape = shape[1:]
+    letters = "TYX" if header.ispg == IMAGES else "TZYX"[-len(shape) :]
     array = StoredArray(
         path,
         shape,
         dtype,
         partial(mapped, path.resolve(), shape, dtype, offset, False),
         offset=offset,
-        usual=Frames(shape, "TZYX"[-len(shape) :], (0,)) if shape[2:] else None,
+        usual=Frames(shape, letters, (0,)) if shape[2:] else None,
         header=partial(header_of, path.resolve(), offset, dtype),
     )
     return array_source(array, selection)

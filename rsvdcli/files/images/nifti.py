@@ -130,7 +130,7 @@ def write(picture: Picture, file: BinaryIO, kept: Header | None) -> None:
         header = nibabel.Nifti2Header() if is_long else nibabel.Nifti1Header()
     if not contents.entries or math.prod(header.get_data_shape()) != stored.size:
         spacing = header["pixdim"].copy()
-        header.set_data_shape(stored.shape)
+        header.set_data_shape(stored.shape[:-1] if stored.shape[3:] == (1,) else stored.shape)
         header["pixdim"] = spacing
     header.set_data_dtype(stored.dtype)
     header.set_slope_inter(packing.scale or 1, packing.offset or 0)

@@ -1,19 +1,21 @@
 """Keep the header of an HDF5 or NetCDF-4 dataset, and write HDF5 under one."""
 
 import posixpath
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 
-from rsvdcli.files.contents import contents_of
+from rsvdcli.files.contents import Contents, contents_of
 from rsvdcli.files.header import Header
 from rsvdcli.files.matrices.conventions import text_of
-from rsvdcli.files.matrices.datasets import Member, entries_for, variables_beside
+from rsvdcli.files.matrices.datasets import EXTREME, Member, entries_for, variables_beside
 from rsvdcli.files.packing import Packing
-from rsvdcli.files.picture import Picture
+from rsvdcli.files.picture import Picture, Values
+from rsvdcli.files.sinks import Sink, chunks_for
 
 NETCDF_MARKS = ("_Netcdf4Dimid", "_Netcdf4Coordinates")
 NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
@@ -98,17 +100,44 @@ def write(picture: Picture, file: BinaryIO, kept: Header | None) -> None:
     """With each coordinate attached as a dimension scale."""
     contents = contents_of(picture, kept).in_types("b1 u1 i1 u2 i2 u4 i4 u8 i8 f2 f4 f8", "HDF5")
     entries = entries_for(contents, contents.stored())
-    variables = {one["name"]: one for one in (*entries["others"], entries["main"])}
     with h5py.File(file.name, "w") as out:
-        for name, variable in variables.items():
+        write_entries(out, entries)
+
+
+@contextmanager
+def hdf5_sink(
+    file: BinaryIO, shape: tuple[int, ...], packing: Packing, header: Header | None
+) -> Iterator[Sink]:
+    """The same for values that come in parts. Their extremes are not known, and are left out."""
+    nothing, given = np.zeros(1, packing.stored), header.entries if header else {}
+    is_packed = header is not None and header.packing is not None
+    entries = entries_for(
+        Contents(Values(nothing), "Q" * len(shape), packing, given, is_packed), nothing
+    )
+    main = entries["main"]
+    main["attributes"] = {k: v for k, v in main["attributes"].items() if not EXTREME.fullmatch(k)}
+    with h5py.File(file.name, "w") as out:
+        dataset = out.create_dataset(
+            main["name"], shape, main["values"].dtype, chunks=chunks_for(shape)
+        )
+        write_entries(out, entries)
+        yield lambda at, stored: dataset.__setitem__(at, stored.view(dataset.dtype))
+
+
+def write_entries(file: Any, entries: dict[str, Any]) -> None:
+    """All the variables that the file does not have yet, and all the attributes."""
+    variables = {one["name"]: one for one in (*entries["others"], entries["main"])}
+    for name, variable in variables.items():
+        if name not in file:
             values = storable(variable["values"])
             is_compressed = entries.get("is_compressed") and values.ndim > 1
             options = {"compression": "gzip", "shuffle": True} if is_compressed else {}
-            set_attributes(out.create_dataset(name, data=values, **options), variable["attributes"])
-        for name, attributes in entries["groups"].items():
-            set_attributes(out.require_group(name or "/"), attributes)
-        for name, variable in variables.items():
-            name_axes(out, name, variable)
+            file.create_dataset(name, data=values, **options)
+        set_attributes(file[name], variable["attributes"])
+    for name, attributes in entries["groups"].items():
+        set_attributes(file.require_group(name or "/"), attributes)
+    for name, variable in variables.items():
+        name_axes(file, name, variable)
 
 
 def storable(values: Any) -> Any:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rsvdcli.files.arrays import StoredArray, array_source
+from rsvdcli.files.extras import library
 from rsvdcli.files.matrices.conventions import described_by, packing_of
 from rsvdcli.files.matrices.variables import Variable, choose
 from rsvdcli.files.packing import Packing
@@ -93,8 +94,4 @@ def read(path: Path, packing: Packing, at: Any) -> Values:
 
 def open_zarr(path: Path) -> Any:
     """An array or a group, for reading."""
-    try:
-        import zarr
-    except ImportError:
-        raise ValueError('Zarr needs the "dask" extra: pip install ".[dask]"') from None
-    return zarr.open(str(path), mode="r")
+    return library("zarr", "Zarr", "dask").open(str(path), mode="r")

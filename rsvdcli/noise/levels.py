@@ -2,13 +2,52 @@
 
 import numpy as np
 
+from rsvdcli.noise.floor import PICTURE, SAMPLED_PATCHES, Floor, floor_of, noise_level
+from rsvdcli.noise.series import Part, flattened, part_of
 from rsvdcli.operators.arrays import Array, row_slices
+from rsvdcli.parallel import thread_map
 
 LEAST_PLANES, GROUP_PLANES, SAMPLED_SQUARES = 8, 64, 2000
 UNEVEN = 1.4  # the ninth decile of the levels over the first; less is left to one common level
+CLEARLY_UNEVEN, FLAT = 1.6, 0.9  # for single planes, whose floors their texture raises
 WIDEST = 8  # times the median
 # Where so much more is left of the planes' means than of their detail, it is picture and not noise.
 MOST_COARSE = 3
+
+
+def plane_levels(planes: Array, gaps: Array | None, *, is_volume: bool = False) -> Array:
+    """The noise level of each plane."""
+    if 1 < len(planes) < LEAST_PLANES:
+        floors = [own_floor(part_of((planes, gaps), [index])) for index in range(len(planes))]
+        if differ(floors):
+            return np.array([floor.level for floor in floors])
+    if (shares := relative_levels(planes, gaps)) is None:
+        return np.full(len(planes), noise_level(planes, gaps, is_volume=is_volume))
+    even = np.divide(planes, WIDEST * shares[:, None, None], dtype=np.result_type(planes, "f4"))
+    return WIDEST * noise_level(even, gaps, is_volume=is_volume) * shares
+
+
+def own_floor(part: Part) -> Floor:
+    """Of a few planes by themselves."""
+    return floor_of(*part, PICTURE, 2 * SAMPLED_PATCHES)
+
+
+def differ(floors: list[Floor]) -> bool:
+    """Whether the highest is clearly above the lowest, and is no mere texture."""
+    low, *_, high = sorted(floors, key=lambda floor: floor.level)
+    return high.level > CLEARLY_UNEVEN * low.level > 0 and high.level > FLAT * high.by_mean
+
+
+def channel_levels(channels: list[Part]) -> tuple[list[Array], bool]:
+    """Each channel's level for each frame, and whether the channels can share one estimate."""
+    first = channels[0][0]
+    planes = [(flattened(values), flattened(gaps)) for values, gaps in channels]
+    if len(channels) > 1 and len(first) == 1:
+        floors = thread_map(own_floor, planes)
+        return [np.array([floor.level]) for floor in floors], not differ(floors)
+    levels = [plane_levels(*part, is_volume=first.shape[1] > 1) for part in planes]
+    typical = [np.median(one) for one in levels]
+    return levels, len(channels) > 1 and max(typical) < UNEVEN * min(typical)
 
 
 def relative_levels(planes: Array, gaps: Array | None) -> Array | None:

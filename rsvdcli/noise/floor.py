@@ -35,11 +35,16 @@ class Floor(NamedTuple):
         return min(self.by_mean, self.by_edge / math.sqrt(FLAT))
 
 
-def noise_level(planes: Array, gaps: Array | None = None) -> float:
-    """The standard deviation of the noise in P×H×W planes; 0 if they are too few or constant."""
+def noise_level(planes: Array, gaps: Array | None = None, *, is_volume: bool = False) -> float:
+    """The standard deviation of the noise in P×H×W planes; 0 if they are too few or constant.
+
+    The slices of a volume lie one above another, and which axis they are must not matter.
+    """
     if len(planes) <= PICTURE[0]:
         return floor_of(planes, gaps, PICTURE, 6 * SAMPLED_PATCHES).level
     deep = floor_of(planes, gaps, DEEP, SAMPLED_PATCHES)
+    if is_volume and len(planes) >= DEEP[1]:
+        return deep.by_mean
     wide = floor_of(planes, gaps, WIDE, SAMPLED_PATCHES // 2)
     # Noise that neighbouring pixels share has a floor across the frames alone.
     shared = deep.level == deep.by_mean and wide.level < wide.by_mean > deep.level / 2

@@ -1,0 +1,1 @@
+"""Find out what noise a picture or a stack has."""

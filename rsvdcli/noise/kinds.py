@@ -1,0 +1,176 @@
+"""Tell white, varying and photon noise apart in one channel.
+
+The squares at each pixel suggest a kind. Texture can raise them too, so the floor of the spectrum,
+which it cannot, must then differ between the places that they call quiet and loud.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rsvdcli.noise.floor import PICTURE, SAMPLED_PATCHES, floor_of, noise_level
+from rsvdcli.noise.model import Photons, anscombe
+from rsvdcli.noise.series import either, flattened
+from rsvdcli.noise.variance import Probe, Squares, blurred
+from rsvdcli.operators.arrays import Array
+
+# Ratios of a loud level to a quiet one. Below them, one level for all loses under 0.05 dB.
+UNEVEN, UNEVEN_PICTURE = 1.2, 1.5
+EXTREME = 0.2  # of the pixels: those called quiet, and those called loud
+CONFIRMED = 0.6  # the power of the squares' ratio that the floors must reach
+BINS = 16
+STRAIGHT = 0.15  # how far the bins' variances may lie from the line
+EXPLAINED = 0.85  # of what a map explains: brightness must explain so much
+COUNTED = 0.15  # how near the variance must be to the mean for values to be bare counts
+OFFSET = 0.4  # of the variance: a line that misses the origin by more is a camera's
+TIE = 0.005  # a difference of costs that means nothing
+BRIGHT = 5  # photons, from which on the roots have a variance of 1
+
+
+class Line(NamedTuple):
+    """Variance against brightness."""
+
+    slope: float
+    intercept: float
+    misfit: float
+
+    def at(self, brightness: Array) -> Array:
+        """The variance."""
+        return self.slope * brightness + self.intercept
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A sample of one channel, and what its probe finds there."""
+
+    values: Array
+    gaps: Array | None
+    levels: Array
+    probe: Probe
+    squares: Squares
+    map: Array
+
+    def cost(self, variance: Array | float) -> float:
+        """The mean of −2 log likelihood, up to a constant, of the squares under this variance."""
+        variance = np.maximum(variance, 0.01 * self.mean)
+        terms = np.log(variance) + self.squares.variance / variance
+        return float(np.average(terms, weights=self.squares.weight))
+
+    @property
+    def mean(self) -> float:
+        """Of the squares."""
+        return float(np.average(self.squares.variance, weights=self.squares.weight))
+
+    def leaves_nothing(self, variance: Array) -> bool:
+        """Whether no map improves on this variance. In MRI brightness explains only much."""
+        if self.probe.is_spatial:  # texture always would
+            return True
+        variance = np.maximum(variance, 0.01 * self.mean)
+        ratios, _ = self.probe.smoothed(
+            self.squares._replace(variance=self.squares.variance / variance)
+        )
+        return self.cost(variance) - self.cost(variance * ratios) < 4 * TIE
+
+    def level_in(self, region: Array) -> tuple[float, bool]:
+        """The floor among these pixels, over the frames' levels, and whether it is flat."""
+        frames = self.probe.frames
+        gaps = np.broadcast_to(~region, (len(frames), *region.shape))
+        gaps = flattened(either(gaps, None if self.gaps is None else self.gaps[frames]))
+        planes = flattened(self.values[frames] / self.levels[frames, None, None, None])
+        if len(frames) > PICTURE[0]:
+            return noise_level(planes, gaps), True
+        floor = floor_of(planes, gaps, PICTURE, 4 * SAMPLED_PATCHES)
+        return floor.level, floor.level == floor.by_mean
+
+    def confirms(self, variance: Array) -> bool:
+        """Whether the floor rises as this smooth variance does."""
+        known = variance[self.squares.weight > 0]
+        low, quiet, loud, high = np.quantile(known, [0.03, EXTREME, 1 - EXTREME, 0.97])
+        least = UNEVEN if len(self.probe.frames) > PICTURE[0] else UNEVEN_PICTURE
+        if not high > least**2 * low:
+            return False
+        expected = known[known >= loud].mean() / max(known[known <= quiet].mean(), 1e-3 * high)
+        lower, _ = self.level_in(variance <= quiet)
+        upper, is_flat = self.level_in(variance >= loud)
+        return is_flat and upper > max(least, expected ** (CONFIRMED / 2)) * lower > 0
+
+
+def line_through(x: Array, y: Array) -> Line:
+    """Of variances y, each weighed by its own precision."""
+    weights, middle = 1 / np.maximum(y, 0.1 * y.mean()), x.mean()
+    design = np.column_stack([x - middle, np.ones(len(x))]) * weights[:, None]
+    slope, there = np.linalg.lstsq(design, y * weights)[0]
+    misfit = math.sqrt(np.mean(((there + slope * (x - middle) - y) * weights) ** 2))
+    return Line(float(slope), float(there - slope * middle), misfit)
+
+
+def line_by_pixels(squares: Squares) -> Line:
+    """Through the means of bins of brightness."""
+    known = squares.weight > 0
+    order = np.argsort(squares.brightness[known])
+    x, y = (
+        np.array([part.mean() for part in np.array_split(values[known][order], BINS)])
+        for values in (squares.brightness, squares.variance)
+    )
+    return line_through(x, y)
+
+
+def line_by_frames(evidence: Evidence) -> Line | None:
+    """Where a scene is evenly bright, its frames may not be."""
+    probe = evidence.probe
+    if len(probe.levels) < BINS or probe.levels.max() < UNEVEN * probe.levels.min():
+        return None
+    levels = probe.levels / probe.unit
+    line = line_through(probe.means * levels, levels**2)
+    return line if line.slope > 0 and line.misfit < STRAIGHT else None
+
+
+def are_counts(evidence: Evidence, brightness: Array) -> bool:
+    """Whole numbers whose variance is their mean."""
+    values, unit = evidence.values, evidence.probe.unit
+    if values.min() < 0 or (values.dtype.kind == "f" and (values != np.rint(values)).any()):
+        return False
+    mean = float(np.average(brightness, weights=evidence.squares.weight))
+    slack = COUNTED * (2 if evidence.probe.is_spatial else 1)
+    if not abs(evidence.mean * unit - mean) < slack * mean:
+        return False
+    return evidence.cost(brightness * evidence.mean / mean) < evidence.cost(evidence.mean) + TIE
+
+
+def find_photons(evidence: Evidence, *, insist: bool) -> Photons | None:
+    """The gain and the offset, if brightness explains the variance or the caller insists."""
+    squares, unit = evidence.squares, evidence.probe.unit
+    brightness, line = blurred(squares.brightness, squares.weight, 1), line_by_pixels(squares)
+    offset_counts = abs(line.intercept) > OFFSET * evidence.mean and line.slope * unit > 1 + OFFSET
+    if not offset_counts and are_counts(evidence, brightness):
+        gain = refined(Photons(1.0, 0.0), evidence, brightness * unit > BRIGHT).gain
+        if abs(gain - 1) < 2 * COUNTED:
+            return Photons(1.0, 0.0)
+    constant = evidence.cost(evidence.mean)
+    by_map = constant - evidence.cost(evidence.map)
+    by_line = constant - evidence.cost(line.at(squares.brightness))
+    is_line = line.slope > 0 and line.misfit < STRAIGHT and by_line > EXPLAINED * by_map
+    is_all = is_line and evidence.leaves_nothing(line.at(squares.brightness))
+    if not (is_all and evidence.confirms(line.at(brightness))):
+        other = line_by_frames(evidence)
+        if other and constant - evidence.cost(other.at(brightness)) > by_map - TIE:
+            line = other
+        elif not insist:
+            return None
+        elif not is_line:  # the offset cannot be told, and is taken as 0
+            line = Line(evidence.mean / np.average(brightness, weights=squares.weight), 0, 0)
+    if not line.slope > 0:
+        return None
+    photons = Photons(float(line.slope * unit), float(-line.intercept / line.slope * unit))
+    return refined(photons, evidence, photons.counts(brightness * unit) > BRIGHT)
+
+
+def refined(photons: Photons, evidence: Evidence, is_bright: Array) -> Photons:
+    """With the gain by the floor of the roots, which texture does not raise."""
+    if is_bright.mean() < EXTREME:
+        return photons
+    roots = anscombe(photons.counts(evidence.values))
+    level, _ = replace(evidence, values=roots, levels=np.ones(len(roots))).level_in(is_bright)
+    return photons._replace(gain=photons.gain * (level or 1) ** 2)

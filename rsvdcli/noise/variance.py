@@ -1,0 +1,162 @@
+"""The variance at each pixel: what the leading components across frames, or smoothness, leave."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rsvdcli.lowrank.inpainting import inpainted
+from rsvdcli.noise.floor import variances
+from rsvdcli.noise.local import local_variance
+from rsvdcli.noise.series import flattened
+from rsvdcli.operators.arrays import Array
+
+MOST_FRAMES, FEW_FRAMES, PIXELS_A_FRAME = 128, 8, 16
+LEADING, MOVING = 0.25, 0.6  # shares of the components: always left out; signal, where things move
+ORDER = 3  # of the differences that remove what is smooth
+SHARED = 2.31  # pixels along an axis that share the noise of one such difference
+# Independent squares in each value of a map. With 1500, a level is good to 2%.
+SQUARES, SPATIAL_SQUARES = 1500, 400
+NARROWEST, LOCAL_WIDTH, WIDE = 1.0, 1.0, 4.0  # pixels
+EDGE = 8  # times the variance around it: a square that shows an edge, and counts as no more
+
+
+class Squares(NamedTuple):
+    """For each pixel: a noisy variance, how far it counts, and the brightness that goes with it."""
+
+    variance: Array
+    weight: Array
+    brightness: Array
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What measures the variance: some frames, their levels and means, and directions of noise."""
+
+    frames: Array
+    levels: Array
+    means: Array
+    directions: Array
+    is_spatial: bool
+    """Whether the signal fills the directions too, so that differences of pixels are needed."""
+    is_local: bool = False
+    """Whether it does so in places, so that each block needs directions of its own."""
+
+    @classmethod
+    def fitted(cls, values: Array, gaps: Array | None, levels: Array) -> "Probe":
+        """To frames × slices × rows × columns, of which it takes some that are mostly there."""
+        shares = np.zeros(len(values)) if gaps is None else gaps.mean(axis=(1, 2, 3))
+        among = shares <= (1 + shares.min()) / 2
+        pixels = values[0].size if gaps is None else np.count_nonzero(~gaps.all(axis=0))
+        count = min(int(among.sum()), MOST_FRAMES, max(int(pixels) // PIXELS_A_FRAME, 1))
+        frames = np.flatnonzero(among)[np.linspace(0, among.sum() - 1, count).astype(int)]
+        X = values[frames].reshape(count, -1)
+        X = X if gaps is None else X[:, ~gaps.all(axis=0).ravel()]
+        X = X[:, :: max(X.shape[1] // 20000, 1)] / levels[frames, None]
+        means = X.mean(axis=1)
+        X -= means[:, None]
+        squares, U = np.linalg.eigh(X @ X.T)
+        alive = squares > 1e-6 * X.shape[1]
+        if count < FEW_FRAMES // 2 or np.count_nonzero(alive) < FEW_FRAMES // 2:
+            return cls(frames, levels[frames], means, np.eye(count), True)
+        squares, U = squares[alive], U[:, alive]
+        noisy = variances(squares, X.shape[1])[2]
+        moves = noisy < (1 - MOVING) * len(squares)
+        is_spatial = len(squares) < FEW_FRAMES or (moves and values.shape[1] == 1)
+        kept = (
+            len(squares) // 2
+            if is_spatial or moves
+            else min(noisy, round((1 - LEADING) * len(squares)))
+        )
+        return cls(frames, levels[frames], means, U[:, :kept], is_spatial)
+
+    @property
+    def _shares(self) -> Array:
+        """Of each frame in the variance, which is in units of the frame's level."""
+        shares = (self.directions**2).mean(axis=1) * (self.levels.min() / self.levels) ** 2
+        return shares / shares.sum()
+
+    @property
+    def unit(self) -> float:
+        """The level that a variance of 1 stands for."""
+        return float(math.hypot(*np.sqrt(self._shares) * self.levels))
+
+    def squares(self, values: Array, gaps: Array | None) -> Squares:
+        """Of a part of its frames, with the gaps filled. The brightness is in its `unit`."""
+        X = values / self.levels[:, None, None, None]
+        brightness = np.tensordot(self._shares * self.levels / self.unit, X, 1)
+        known = np.ones(X.shape[1:]) if gaps is None else 1 - gaps.mean(axis=0)
+        if self.is_local:
+            variance, is_measured = local_variance(X, known > 0.5)
+            return Squares(
+                variance / known.clip(0.5), is_measured * (known > 0.5) * known, brightness
+            )
+        X -= self.means[:, None, None, None]
+        R = np.tensordot(self.directions.T, X, 1)
+        for axis in long_axes(X.shape[1:]) if self.is_spatial else ():
+            widths = [(0, 0)] * 4
+            widths[axis + 1] = (ORDER // 2, ORDER - ORDER // 2)
+            R = (
+                np.pad(np.diff(R, ORDER, axis + 1), widths, "edge")
+                / math.comb(2 * ORDER, ORDER) ** 0.5
+            )
+        weight = np.where(known > 0.5, known, 0)
+        if self.is_spatial:
+            from scipy.ndimage import minimum_filter
+
+            weight, brightness = minimum_filter(weight, ORDER + 2), blurred(brightness, weight, 1)
+        return Squares(
+            np.einsum("k...,k...->...", R, R) / len(R) / known.clip(0.5), weight, brightness
+        )
+
+    def independent(self, sides: tuple[int, ...]) -> float:
+        """How many independent squares there are for each pixel."""
+        return self.directions.shape[1] / SHARED ** (len(long_axes(sides)) * self.is_spatial)
+
+    def width(self, sides: tuple[int, ...]) -> float:
+        """Of the Gaussian blur that makes a map of the squares."""
+        if self.is_local:
+            return LOCAL_WIDTH
+        pixels = (SPATIAL_SQUARES if self.is_spatial else SQUARES) / self.independent(sides)
+        thin = math.prod(side for side in sides if side < 2 * ORDER)
+        length = (pixels / thin) ** (1 / max(len(long_axes(sides)), 1))
+        return max(length / math.sqrt(4 * math.pi), NARROWEST)
+
+    def smoothed(self, squares: Squares) -> tuple[Array, Squares]:
+        """The map of the variance, and the squares with those of edges cut down."""
+        width = self.width(squares.weight.shape)
+        smooth = blurred(squares.variance, squares.weight, width)
+        for _ in range(3 if self.is_spatial else 1):
+            most = 1 + EDGE / self.directions.shape[1] ** 0.5
+            squares = squares._replace(variance=np.minimum(squares.variance, most * smooth))
+            smooth = blurred(squares.variance, squares.weight, width)
+        return smooth, squares
+
+
+def long_axes(sides: tuple[int, ...]) -> list[int]:
+    """Those along which differences can be taken."""
+    return [axis for axis, side in enumerate(sides) if side >= 2 * ORDER]
+
+
+def filled(values: Array, gaps: Array | None) -> Array:
+    """With values in the gaps that add no structure."""
+    if gaps is None or not gaps.any():
+        return values
+    return inpainted(flattened(values), flattened(gaps)).reshape(values.shape)
+
+
+def blurred(values: Array, weight: Array, width: float) -> Array:
+    """The weighted mean around each pixel; far from any weight, that of all."""
+    from scipy.ndimage import gaussian_filter, uniform_filter
+
+    axes = [1 + axis for axis, side in enumerate(values.shape) if side > 1]
+    both = np.stack([values * weight, weight])
+    if width < WIDE:
+        both = gaussian_filter(both, width, truncate=3, axes=axes)
+    else:  # three boxes are nearly that, at a cost that their width does not change
+        for _ in range(3):
+            both = uniform_filter(both, 2 * round(width - 0.5) + 1, axes=axes)
+    sums, totals = both[0], both[1].clip(0)
+    mean = np.vdot(values, weight) / (weight.sum() or 1)
+    return (sums + 1e-6 * mean) / (totals + 1e-6)
