@@ -1,9 +1,11 @@
 """How much memory this process may still take."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from fractions import Fraction
 from pathlib import Path
 
 MEMBERSHIP, CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -88,6 +90,17 @@ def rlimit_room() -> Iterator[int]:
         for kind, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 yield limit - getattr(psutil.Process().memory_info(), field)
+
+
+def parse_bytes(text: str) -> int:
+    """From `200kB`, `512MiB` or `1.5g`."""
+    found = re.fullmatch(r"(\d{1,18}\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?", text.strip().lower())
+    if found:
+        number, prefix, binary = found.groups()
+        unit = (1024 if binary else 1000) ** " kmgt".index(prefix or " ")
+        if size := int(Fraction(number) * unit):
+            return size
+    raise ValueError(f"{text!r} is not a size such as 500MB or 2GB")
 
 
 def format_bytes(count: float) -> str:

@@ -1,9 +1,11 @@
 """What any layer can tell the user without printing. The command line collects and shows these."""
 
+import unicodedata
 import warnings
 from collections.abc import Callable
 from contextvars import ContextVar
 
+DISTURBED = "other work on this machine has disturbed the times; run it again when that is done"
 on_stage: ContextVar[Callable[[str], None]] = ContextVar("on_stage", default=lambda label: None)
 
 
@@ -28,3 +30,15 @@ def note(message: str) -> None:
 def stage(label: str) -> None:
     """Name the work that starts now, for whoever has set `on_stage`."""
     on_stage.get()(label)
+
+
+def printable(text: str) -> str:
+    """With control characters, and bytes that are not UTF-8, spelled out. A name may hold any."""
+    spelled = []
+    for letter in text:
+        if "\udc80" <= letter <= "\udcff":
+            letter = f"\\x{ord(letter) & 0xFF:02x}"
+        elif unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp"):
+            letter = ascii(letter)[1:-1]
+        spelled.append(letter)
+    return "".join(spelled)

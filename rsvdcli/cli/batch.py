@@ -22,7 +22,7 @@ from rsvdcli.files.samples import locate
 from rsvdcli.files.sequence import natural
 from rsvdcli.files.spool import STANDARD
 from rsvdcli.files.writers import stem_of
-from rsvdcli.notices import RsvdNote, RsvdWarning, stage
+from rsvdcli.notices import DISTURBED, RsvdNote, RsvdWarning, stage
 from rsvdcli.parallel import own_threads
 from rsvdcli.report.document import json_document
 from rsvdcli.report.tables import save_tables
@@ -54,6 +54,7 @@ def run(
     results: list[dict[str, Any]] = []
     failures: list[dict[str, str]] = []
     views: list[RenderableType] = []
+    said: set[str] = set()
     interrupted = False
 
     def fail(name: str, error: Exception | str) -> None:
@@ -86,10 +87,11 @@ def run(
             try:
                 advance(index / len(paths))
                 with (
-                    notices(showing, name) as warned,
+                    notices(showing, name, said) as warned,
                     stages(hidden=showing.quiet),
                     own_threads(showing.threads),
                 ):
+                    outputs.warnings = warned
                     if reads:
                         stage("Reading")
                         if isinstance(path, Path) and path != STANDARD:
@@ -97,7 +99,8 @@ def run(
                         make_folder(outputs.folder)
                     record, view = job(name, path, outputs)
                     if not (summary and len(paths) > 1):
-                        save_tables(view, outputs, showing.tables)
+                        title = record.get("experiment", command)
+                        save_tables(view, outputs, showing.tables, title, showing.seed)
                     if outputs.drawings:
                         clear_stage()
                         display(view)
@@ -120,9 +123,10 @@ def run(
                 break
     if summary and results and len(paths) > 1:
         outputs = Outputs(showing.output, "summary", paths)
+        outputs.warnings = list(said)
         try:
             view = summary(results, outputs)
-            save_tables(view, outputs, showing.tables)
+            save_tables(view, outputs, showing.tables, command, showing.seed)
             results[-1]["files"] += map(str, outputs.written)
             views = [view, *wrote([file for result in results for file in result["files"]])]
         except OSError as error:
@@ -204,14 +208,21 @@ def output_places(paths: list[Path], mirrored: list[str] | None) -> list[Path]:
 
 
 @contextmanager
-def notices(showing: Showing, name: str = "") -> Iterator[list[str]]:
-    """Show our notes and warnings once each, and yield the list of the warnings."""
+def notices(showing: Showing, name: str = "", said: set[str] | None = None) -> Iterator[list[str]]:
+    """Show our notes and warnings once each, and yield the list of the warnings.
+
+    One that is about the machine is not shown again if it is among those `said` for other inputs.
+    """
     warned: list[str] = []
 
     def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         line = f"{name}: {message}" if name else str(message)
         if category is RsvdWarning and str(message) not in warned:
             warned.append(str(message))
+            if said is not None and str(message) == DISTURBED:
+                if DISTURBED in said:
+                    return
+                said.add(DISTURBED)
             say("warning", line)
         elif category is RsvdNote and not showing.quiet:
             say("note", line)

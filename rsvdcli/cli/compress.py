@@ -1,5 +1,6 @@
 """`rsvd compress`."""
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -16,6 +17,7 @@ from rsvdcli.cli.options import (
     Solving,
     Strip,
     are_several,
+    further_rules,
     kept_suffix,
     not_negative,
     require_picture_name,
@@ -30,10 +32,14 @@ def compress(
         list[str],
         Argument(
             metavar="INPUT...",
-            help="Images, stacks, matrices, folders, - for standard input, cat.png or nebula.jpg.",
+            help="Images, stacks, matrices, folders, - for standard input, or a sample: cat.png.",
         ),
     ],
     rank: Rank = "gd",
+    versus: Annotated[
+        list[str] | None,
+        Option(metavar="RULE", help="The same at a further rank; may be repeated."),
+    ] = None,
     gamma: Gamma = None,
     max_error: Annotated[
         float | None,
@@ -57,11 +63,13 @@ def compress(
     scaling: Scaling,
     showing: Showing,
 ) -> None:
-    """Compress images with the TSVD and the RSVD at one rank, and compare the two.
+    """Compress images with the TSVD and the RSVD and compare the two.
 
     Examples:
         rsvd compress cat.png --rank gd
-        rsvd compress cat.png --rank 10% --to small.png
+        rsvd compress cat.png -r 5 --versus 20 --versus 50 --classic
+        rsvd compress cat.png --rank size:20kB
+        rsvd compress cat.png --rank 10% --to small.jpg
         rsvd compress cube.tif --frame all --rank 8
         rsvd compress cat.png nebula.jpg --rank psnr:30 --method rsvd
     """
@@ -76,21 +84,26 @@ def compress(
         if are_several(inputs) and not reading.stack:
             raise BadParameter("one file takes one input", param_hint="'--to'")
         require_picture_name("compress", to, "--to")
+        if versus:
+            raise BadParameter("one file takes one rank", param_hint="'--versus'")
         if to.is_dir():
             raise BadParameter("name a file, such as a .png", param_hint="'--to'")
         showing = replace(showing, output=to if str(to) == "-" else to.parent, no_plots=True)
     mistaken = showing.output.suffix.lower() in IMAGE_SUFFIXES and not showing.output.is_dir()
     methods, limits = solving.methods(showing.seed), (scaling.resources, pass_bars(showing))
     solver = Solver(rule(rank), gamma, methods.variant, showing.seed, *limits)
+    others = further_rules(solver.rule, versus)
 
     def job(name: str, path: Given, outputs: Outputs) -> Report:
         if mistaken:
             warn(f"--output is a folder, here named {showing.output}; --to names one picture")
         source = reading.open(path, gray=solving.classic, header=not strip)
         outputs.suffix = kept_suffix(source, keep_format)
-        result = compress(source, methods, solver, outputs, figure=not showing.no_plots, to=to)
-        record, view = report(name, result, outputs, showing.plots)
-        unmet = "; ".join(result.misses(max_error, min_psnr))
+        figure = not showing.no_plots
+        results = compress(source, methods, solver, outputs, figure=figure, to=to, versus=others)
+        typed = shlex.join([*(inputs if reading.stack else [name]), *reading.as_typed()])
+        record, view = report(name, results, outputs, showing.plots, typed)
+        unmet = "; ".join(results[0].misses(max_error, min_psnr))
         return record | ({"unmet": unmet} if unmet else {}), view
 
     run("compress", inputs, job, showing, summary=summary, as_stack=reading.stack)

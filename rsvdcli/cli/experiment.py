@@ -1,6 +1,7 @@
 """`rsvd experiment NAME`."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,6 +23,9 @@ P = Annotated[int, Option("--oversample", "-p", min=0, metavar="N", help="Extra 
 Q = Annotated[int, Option("--power-iters", "-q", min=0, metavar="N", help="Iterations q.")]
 
 
+TIMED = ("scaling", "methods")
+
+
 def numbers(text: str, least: int = 1) -> list[int]:
     """The distinct whole numbers of a list such as `10,50,100`."""
     words = text.replace(",", " ").split()
@@ -40,12 +44,14 @@ def conduct(
     """Run one experiment with a progress bar, and report it."""
     from rsvdcli.cli.batch import Report, run
     from rsvdcli.files.outputs import Outputs, make_folder
+    from rsvdcli.jobs.timing import watching_the_load
     from rsvdcli.report.experiment import report
     from rsvdcli.report.figures import file_name
 
     def job(label: str, path: Path, outputs: Outputs) -> Report:
         make_folder(showing.output)
-        with progress(name, hidden=showing.quiet) as advance:
+        watching = watching_the_load() if name in TIMED else nullcontext()
+        with progress(name, hidden=showing.quiet) as advance, watching:
             study = work(path, advance)
         return report(
             name,
@@ -97,7 +103,9 @@ def grid(
 @experiment.command()
 @with_groups
 def bounds(
-    gaps: Annotated[str, Option(metavar="LIST", help="Gaps; errors are at the last.")] = "1,2,10",
+    gaps: Annotated[
+        str, Option(metavar="LIST", help="Gaps to draw; errors are at the last.")
+    ] = "10",
     ranks: Ranks = "5,10,15,20,25,30",
     oversamples: Annotated[str, Option(metavar="LIST", help="Values of p.")] = "5,10,15,20,25",
     k: OneRank = 20,

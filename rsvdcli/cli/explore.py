@@ -5,13 +5,21 @@ from typing import Annotated
 
 from typer import Option
 
-from rsvdcli.cli.options import Gamma, Input, Rank, Reading, Showing, rule
+from rsvdcli.cli.options import RANK_HELP, Gamma, Input, Reading, Showing, rule
 from rsvdcli.notices import warn
 
 
 def explore(
     source: Input,
-    rank: Rank = "gd",
+    rank: Annotated[
+        str | None,
+        Option(
+            "--rank",
+            "-r",
+            metavar="RULE",
+            help=f"Where to open; by default, where the methods visibly differ. {RANK_HELP}",
+        ),
+    ] = None,
     gamma: Gamma = None,
     browse: Annotated[bool, Option("--open", help="Open the page in the browser.")] = False,
     *,
@@ -29,7 +37,7 @@ def explore(
     from rsvdcli.jobs.explore import explore
     from rsvdcli.report.explore import report
 
-    chosen = rule(rank)
+    chosen = None if rank is None else rule(rank)
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
         result = explore(reading.open(path, stacks=False).picture(), chosen, gamma, showing.seed)

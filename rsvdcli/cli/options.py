@@ -4,7 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -33,6 +33,15 @@ def rule(text: str) -> Rule:
         return parse_rule(text)
     except ValueError as error:
         raise BadParameter(str(error), param_hint="'--rank'") from None
+
+
+def further_rules(first: Rule, texts: list[str] | None) -> list[Rule]:
+    """Those of `--versus`, each once."""
+    try:
+        rules = [parse_rule(text) for text in texts or []]
+    except ValueError as error:
+        raise BadParameter(str(error), param_hint="'--versus'") from None
+    return [other for other in dict.fromkeys(rules) if other != first]
 
 
 def positive(value: float | None) -> float | None:
@@ -111,10 +120,15 @@ Input = Annotated[
     str,
     Argument(
         metavar="INPUT",
-        help="An image, a matrix file, - for standard input, or a sample: cat.png, nebula.jpg.",
+        help="An image, a matrix file, - for standard input, or a sample: cat.png, "
+        "noisy-cat.png, nebula.jpg, cube.tif.",
     ),
 ]
-Rank = Annotated[str, Option("--rank", "-r", metavar="RULE", help=f"One of {FORMS}.")]
+RANK_HELP = (
+    f"One of {FORMS}. gd keeps the singular values above Gavish and Donoho's threshold for white "
+    "noise; of a photograph, which has little noise, that is about a third."
+)
+Rank = Annotated[str, Option("--rank", "-r", metavar="RULE", help=RANK_HELP)]
 Gamma = Annotated[
     float | None,
     Option(callback=positive, help="Known noise level for gd and gd-size, in the file's units."),
@@ -201,6 +215,17 @@ class Reading(Group):
         if self.axes and self.frame_axis:
             raise BadParameter("give only one of --axes and --frame-axis")
 
+    def as_typed(self) -> list[str]:
+        """The options that are not at their defaults."""
+        words = []
+        for field in fields(self):
+            value, flag = getattr(self, field.name), field.name.replace("_", "-")
+            if isinstance(value, bool) and value != field.default:
+                words.append(f"--{flag}" if value else f"--no-{flag}")
+            elif value != field.default:
+                words += [f"--{flag}", str(value)]
+        return words
+
     def open(
         self, given: "Given", *, gray: bool = False, stacks: bool = True, header: bool = False
     ) -> "Source":
@@ -210,9 +235,9 @@ class Reading(Group):
         from rsvdcli.files.source import Selection
         from rsvdcli.lowrank.completion import row_model
 
-        fields = {name: value for name, value in vars(self).items() if name != "stack"}
-        fields |= {"gray": gray or self.gray, "max_pixels": int(self.max_pixels)}
-        selection = Selection(**fields, fit=row_model, stacks=stacks, with_header=header)
+        wanted = {name: value for name, value in vars(self).items() if name != "stack"}
+        wanted |= {"gray": gray or self.gray, "max_pixels": int(self.max_pixels)}
+        selection = Selection(**wanted, fit=row_model, stacks=stacks, with_header=header)
         if isinstance(given, list):
             return open_sequence(given, selection)
         return open_input(given, selection)
@@ -267,11 +292,16 @@ class Solving(Group):
         Option(
             min=1,
             metavar="N",
-            help="Time each method this often, and not until its time is steady.",
+            help="Run each method N times. By default, until its best time is steady.",
         ),
     ] = None
     classic: Annotated[
-        bool, Option("--classic", help="Grey, float64, LAPACK's SVD against basic with p = 0.")
+        bool,
+        Option(
+            "--classic",
+            help="The textbook's trade: in grey, LAPACK's full SVD against one "
+            "random sketch. -p and -q add to that.",
+        ),
     ] = False
 
     def methods(self, seed: int) -> "Methods":
@@ -282,16 +312,12 @@ class Solving(Group):
         settings = (self.oversample, self.power_iters, sketch, self.tolerance)
         variant = Variant(self.algorithm.value, *settings)
         if self.classic:
-            if (
-                self.algorithm.value not in ("auto", "basic")
-                or self.oversample
-                or self.power_iters
-                or sketch
-            ):
-                raise BadParameter(
-                    "--classic is basic with p = 0; leave out --algorithm, --sketch, -p and -q"
-                )
-            variant = Variant("basic", oversample=0, tolerance=self.tolerance)
+            if self.algorithm.value not in ("auto", "basic") or sketch:
+                raise BadParameter("--classic takes -p and -q; leave out --algorithm and --sketch")
+            name = "subspace" if self.power_iters else "basic"
+            variant = Variant(
+                name, self.oversample or 0, self.power_iters or None, None, self.tolerance
+            )
         return Methods(
             ("tsvd", "rsvd") if self.method == "both" else (self.method,),
             variant,

@@ -1,6 +1,5 @@
 """`--memory` and `--scheduler`."""
 
-import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,6 +8,7 @@ from typer import BadParameter, Option
 from rsvdcli.cli.groups import Group
 from rsvdcli.cli.options import Showing
 from rsvdcli.cli.terminal import progress
+from rsvdcli.memory import parse_bytes
 
 if TYPE_CHECKING:
     from rsvdcli.operators.streamed import Watcher
@@ -17,12 +17,10 @@ if TYPE_CHECKING:
 
 def memory_size(text: str) -> int:
     """Bytes from `1GB`, `512MiB` or `1.5g`."""
-    found = re.fullmatch(r"(\d{1,18}\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?", text.strip().lower())
-    if found:
-        number, prefix, binary = found.groups()
-        if size := int(float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " ")):
-            return size
-    raise BadParameter(f"{text!r} is not a size such as 500MB or 2GB")
+    try:
+        return parse_bytes(text)
+    except ValueError as error:
+        raise BadParameter(str(error)) from None
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from typer import BadParameter, Option
+from typer import Option
 
-from rsvdcli.cli.options import Gamma, Input, Rank, Reading, Showing, Solving, rule
+from rsvdcli.cli.options import Gamma, Input, Rank, Reading, Showing, Solving, further_rules, rule
 from rsvdcli.cli.terminal import progress
-from rsvdcli.rank.rules import parse_rule
+from rsvdcli.notices import note
 
 
 def sweep(
@@ -45,14 +45,14 @@ def sweep(
     from rsvdcli.jobs.sweep import sweep_rules
     from rsvdcli.report.sweep import report
 
-    try:
-        others = [parse_rule(text) for text in versus or []]
-    except ValueError as error:
-        raise BadParameter(str(error), param_hint="'--versus'") from None
-    rules, methods = list(dict.fromkeys([rule(rank), *others])), solving.methods(showing.seed)
+    rules = [rule(rank), *further_rules(rule(rank), versus)]
+    methods = solving.methods(showing.seed)
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
-        picture = reading.open(path, gray=True, stacks=False).picture()
+        opened = reading.open(path, gray=True, stacks=False)
+        picture = opened.picture()
+        if opened.shape[2:] >= (3,) and not reading.gray:
+            note("the sweep takes the picture in grey, so that a column is a column of pixels")
         with progress("Sweeping", hidden=showing.quiet) as advance:
 
             def on_step(index: int, size: int, pictures: dict[str, Picture], done: float) -> None:

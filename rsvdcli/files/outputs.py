@@ -24,7 +24,7 @@ from rsvdcli.files.sinks import npy_sink, zarr_sink
 from rsvdcli.files.spool import STANDARD, is_pipe
 from rsvdcli.files.writers import PICTURES_ONLY, WRITTEN, suffix_of
 from rsvdcli.kinds import is_image_type
-from rsvdcli.notices import note
+from rsvdcli.notices import DISTURBED, note
 
 
 class Outputs:
@@ -36,10 +36,18 @@ class Outputs:
         self.folder, self.stem, self.replace = folder, stem, replace
         self.written: list[Path] = []
         self._inputs = inputs
+        self.warnings: list[str] = []
+        """Those that the job has given so far."""
         self.suffix = ""
         """Of the pictures that have no name of their own; empty for PNG or TIFF."""
         self.drawings: list[Callable[[], None]] | None = None
         """If it is a list, figures wait in it, so that the results can be shown first."""
+
+    def caveats(self) -> list[str]:
+        """What a saved figure or table must say, since it will be read without the warnings."""
+        return (
+            ["Other work on the machine disturbed the times"] if DISTURBED in self.warnings else []
+        )
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """Never write these either."""

@@ -45,6 +45,8 @@ class Picture:
     """True for each sample that the file lacks, or None. `pixels` holds estimates there."""
     marker: float | None = None
     """The value that stands for no data in the file, if that is not NaN."""
+    file_bytes: int | None = None
+    """Of its file, or of its share of that."""
 
     @classmethod
     def of(cls, values: Values | NDArray[Any], icc_profile: bytes | None = None) -> "Picture":

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rsvdcli.notices import note
 
-SAMPLES = ("cat.png", "nebula.jpg")
+SAMPLES = ("cat.png", "nebula.jpg", "noisy-cat.png", "cube.tif")
 
 
 def locate(name: str) -> Path:

@@ -140,7 +140,7 @@ class Source:
         profile = picture.dress.icc_profile
         if profile and profile[16:20] not in (b"RGB ", b"GRAY"):
             picture = picture.dressed(icc_profile=None)
-        return picture.dressed(header=self.kept_header())
+        return replace(picture, file_bytes=self.size).dressed(header=self.kept_header())
 
     def kept_header(self) -> Header | None:
         """The header, if the job wants it and there is any. The values do not depend on it."""

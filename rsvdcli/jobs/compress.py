@@ -1,6 +1,6 @@
 """TSVD and RSVD of one picture at one rank."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
@@ -11,17 +11,19 @@ from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Source
 from rsvdcli.files.streams import Stream
 from rsvdcli.files.writers import PICTURES_ONLY, suffix_of
-from rsvdcli.jobs.encode import errors_between, store_factors
-from rsvdcli.jobs.methods import Methods, Timed, note_exact_route, reconstruct
-from rsvdcli.jobs.timing import settle, watching_the_load
-from rsvdcli.lowrank.auto.plan import Route
-from rsvdcli.lowrank.factors import Factors
+from rsvdcli.jobs.encode import errors_between
+from rsvdcli.jobs.methods import (
+    Methods,
+    Timed,
+    reconstruct,
+)
+from rsvdcli.jobs.race import Race
+from rsvdcli.jobs.stored import store_factors
+from rsvdcli.jobs.timing import watching_the_load
 from rsvdcli.lowrank.quality import Quality, psnr
 from rsvdcli.notices import stage
 from rsvdcli.operators.arrays import Array
-from rsvdcli.operators.dense import Dense
 from rsvdcli.operators.streamed import passes_of
-from rsvdcli.rank.growth import grow_to_target
 from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
 from rsvdcli.rank.storage import break_even_rank, storage_ratio, warn_past_break_even
@@ -30,6 +32,7 @@ from rsvdcli.scale.solver import Solver
 
 # Matplotlib, its canvas and two previews.
 FIGURE_BYTES = 150_000_000
+SIZED_RANKS = 6  # steps from rank 1 to the full one, in the figure of several ranks
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,14 @@ class Outcome:
     picture: Picture
     quality: Quality
     image: Path | None
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The least error at rank 0, 1, 2, …, and the bytes of the factors' file at some ranks."""
+
+    errors: Array
+    sizes: dict[int, int]
 
 
 @dataclass(frozen=True)
@@ -57,6 +68,9 @@ class Compression:
     spectrum: Array | None = None
     passes: int | None = None
     """Over a streamed file, to factor it."""
+    ending: str = ""
+    """What the names of its files have after the input's."""
+    curves: Curves | None = None
 
     @property
     def rank(self) -> int:
@@ -94,8 +108,9 @@ def compress(
     *,
     figure: bool,
     to: Path | None,
-) -> Compression:
-    """Choose the route and the rank, then run, measure and write each method.
+    versus: Sequence[Rule] = (),
+) -> list[Compression]:
+    """Choose the route and the rank, then run, measure and write each method; also at the `versus`.
 
     With `to`, only the last method's picture is written, and there.
     """
@@ -104,22 +119,24 @@ def compress(
         obstacles += ("--classic needs the whole matrix: leave it out",)
     if "tsvd" in methods.names:
         obstacles += ("the exact TSVD needs the whole matrix: use --method rsvd",)
+    if versus:
+        obstacles += ("--versus needs the whole matrix: leave it out",)
     if source.stack:
         obstacles += ("compress holds a stack whole: `rsvd factor` streams it",)
         if to and (name := PICTURES_ONLY.get(suffix_of(to))):
             raise ValueError(f"{name} cannot hold a stack; name a .tiff or .npy file")
-    demand = Demand(obstacles, 2 + len(methods.names), FIGURE_BYTES * figure)
+    demand = Demand(obstacles, 2 + len(methods.names) * (1 + len(versus)), FIGURE_BYTES * figure)
     if stream := choose_stream(source, demand, solver.resources):
         from rsvdcli.scale.bands import require_bands
 
         require_bands(
             stream, solver.first_rank(stream.matrix_shape), solver.resources, demand.extra
         )
-        result = streamed(source, stream, solver, outputs, to)
+        results = [streamed(source, stream, solver, outputs, to)]
     else:
-        result = in_memory(source, methods, solver, outputs, figure, to)
-    warn_past_break_even(result.shape, result.rank)
-    return result
+        results = in_memory(source, methods, solver, outputs, figure, to, versus)
+    warn_past_break_even(results[0].shape, max(result.rank for result in results))
+    return results
 
 
 def in_memory(
@@ -129,32 +146,60 @@ def in_memory(
     outputs: Outputs,
     figure: bool,
     to: Path | None,
-) -> Compression:
-    """Both methods can run."""
-    picture, rule = source.picture(), solver.rule
-    outcomes: dict[str, Outcome] = {}
-    methods.warm_up((A := picture.matrix).shape)
+    versus: Sequence[Rule],
+) -> list[Compression]:
+    """Both methods can run. Nothing is written until all that is timed is done."""
+    picture, rules = source.picture(), [solver.rule, *versus]
+    methods.warm_up(picture.matrix.shape)
     with watching_the_load():
-        runs, spectrum, rank_seconds = timed_runs(picture, rule, solver.gamma, methods)
+        race = Race(picture, solver.gamma, methods)
+        heats = [race.at(rule) for rule in rules]
+    # The figure alone is no reason to make a run of the RSVD wait for a full spectrum.
+    is_known = "tsvd" in methods.names or solver.rule.needs == "spectrum"
+    values = race.spectrum.values if figure and is_known else None
+    results: list[Compression] = []
+    for rule, (runs, rank_seconds) in zip(rules, heats, strict=True):
+        rank = len(runs[methods.names[0]].factors.s)
+        ending = f"-rank{rank}" if results else ""
+        outcomes = written(picture, runs, outputs, ending, to)
+        stage("Coding the factors")
+        first, room = outcomes[methods.names[0]], solver.resources.room()
+        stored = None if to else store_factors(picture, first.run.factors, first.quality.rmse, room)
+        known = picture, picture.matrix.shape, str(rule), outcomes, stored, source.size
+        results.append(Compression(*known, rank_seconds, values, ending=ending))
+    if versus and figure:
+        results[0] = replace(results[0], curves=curves_of(race.spectrum, results))
+    return results
+
+
+def written(
+    picture: Picture, runs: dict[str, Timed], outputs: Outputs, ending: str, to: Path | None
+) -> dict[str, Outcome]:
+    """Measure each method's picture, and write it; with `to`, only the last."""
+    outcomes: dict[str, Outcome] = {}
     for name, run in runs.items():
         stage(f"Measuring and writing the {name.upper()}")
         if not outcomes or run.factors is not outcomes["tsvd"].run.factors:
             made, quality = reconstruct(picture, run.factors)
             if (to or outputs.suffix) and outputs.header_for(made, to or Path()):
                 made, quality = in_stored_type(picture, made, quality)
-        image = None if to else outputs.save_picture(made, f"-{name}")
-        if to and name == methods.names[-1]:
+        image = None if to else outputs.save_picture(made, f"{ending}-{name}")
+        if to and name == list(runs)[-1]:
             image = outputs.save_as(made, to)
         outcomes[name] = Outcome(run, made, quality, image)
-    stage("Coding the factors")
-    first = next(iter(outcomes.values()))
-    room = solver.resources.room()
-    stored = None if to else store_factors(picture, first.run.factors, first.quality.rmse, room)
-    # The figure alone is no reason to make a run of the RSVD wait for a full spectrum.
-    values = spectrum.values if figure and ("tsvd" in runs or rule.needs == "spectrum") else None
-    return Compression(
-        picture, A.shape, str(rule), outcomes, stored, source.size, rank_seconds, values
-    )
+    return outcomes
+
+
+def curves_of(spectrum: Spectrum, results: list[Compression]) -> Curves:
+    """Each size is that of a file that was really made."""
+    stage("Sizing the file at other ranks")
+    assert spectrum.files
+    full = min(spectrum.shape)
+    sizes = {result.rank: len(result.stored) for result in results if result.stored}
+    ladder = {round(full ** (step / SIZED_RANKS)) for step in range(SIZED_RANKS + 1)}
+    for rank in (ladder | {result.rank for result in results}) - sizes.keys():
+        sizes[rank] = spectrum.files.size_at(rank)
+    return Curves(spectrum.errors, sizes)
 
 
 def in_stored_type(original: Picture, made: Picture, quality: Quality) -> tuple[Picture, Quality]:
@@ -189,44 +234,3 @@ def streamed(
     return Compression(
         original, A.shape, str(solver.rule), outcomes, stored, source.size, passes=passes
     )
-
-
-def timed_runs(
-    picture: Picture, rule: Rule, gamma: float | None, methods: Methods
-) -> tuple[dict[str, Timed], Spectrum, float]:
-    """Each method's run with its best time, the spectrum, and the time to choose the rank."""
-    A, peak = picture.matrix, picture.peak
-    stage("TSVD: reducing the matrix" if "tsvd" in methods.names else "Choosing the rank")
-    reduced, first_stage = methods.first_stage(A)
-    spectrum, runs = Spectrum(A.shape, reduced, gamma, peak), {}
-    start = perf_counter()
-    if rule.needs == "target" and "tsvd" not in methods.names:
-        run = grown(A, rule, peak, methods)
-        note_exact_route(run, A.shape)
-        return {"rsvd": run}, spectrum, perf_counter() - start - run.seconds
-    rank, rank_seconds = rule.apply(spectrum), perf_counter() - start
-    timers, same = {}, methods.are_the_same(A.shape, rank)
-    for name in ("tsvd",) if same else methods.names:
-        stage(f"{name.upper()} at rank {rank}")
-        runs[name] = methods.run(name, reduced if name == "tsvd" else A, rank)
-        first = runs[name].seconds + first_stage * (name == "tsvd")
-        timers[name] = methods.timer(name, A, rank, first)
-    settle(list(timers.values()))
-    runs = {name: replace(run, seconds=timers[name].best) for name, run in runs.items()}
-    if same:
-        runs["rsvd"] = replace(runs["tsvd"], driver=f"auto ({Route.EXACT})", exact_route=True)
-    if "rsvd" in runs:
-        note_exact_route(runs["rsvd"], A.shape)
-    return runs, spectrum, rank_seconds
-
-
-def grown(A: Array, rule: Rule, peak: float, methods: Methods) -> Timed:
-    """The RSVD grown to a target. Its time is that of every factorization on the way."""
-    runs = []
-
-    def factor(rank: int) -> Factors:
-        runs.append(methods.run("rsvd", A, rank))
-        return runs[-1].factors
-
-    factors = grow_to_target(Dense(A), rule, factor, peak=peak)
-    return replace(runs[-1], factors=factors, seconds=sum(run.seconds for run in runs))

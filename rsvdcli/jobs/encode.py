@@ -6,18 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rsvdcli.codec import api
-from rsvdcli.codec.form import Form
-from rsvdcli.codec.lossless import Extras
 from rsvdcli.files.contents import as_read_back, packing_in
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Source
 from rsvdcli.jobs.decode import decode_picture
 from rsvdcli.jobs.info import Facts, describe
 from rsvdcli.jobs.methods import spectrum_of
-from rsvdcli.lowrank.factors import Factors
+from rsvdcli.jobs.stored import parts_of
 from rsvdcli.lowrank.quality import psnr
 from rsvdcli.notices import note, stage, warn
-from rsvdcli.operators.arrays import Array, row_slices, sum_of_squares
+from rsvdcli.operators.arrays import row_slices, sum_of_squares
 from rsvdcli.rank.rules import Rule
 
 MOST_LOSS = 0.25  # of the standard deviation of the values; a greater RMSE gets a warning
@@ -33,17 +31,6 @@ class Encoded:
     rmse: float
     max_abs_error: float
     noise_level: float | None
-
-
-def parts_of(picture: Picture) -> tuple[Array, Extras, Form]:
-    """As the codec takes them."""
-    pixels, dress, gaps, alpha = picture.pixels, picture.dress, picture.missing, picture.dress.alpha
-    if picture.frames:
-        pixels, alpha, gaps = map(picture.by_frame, (pixels, alpha, gaps))
-    form = Form(picture.frames, gaps, picture.marker, dress.inverted, dress.bottom_up, dress.lookup)
-    if dress.header:
-        form = form._replace(header=dress.header.to_bytes())
-    return pixels, Extras(alpha, dress.icc_profile, dress.png_colour), form
 
 
 def encode_source(
@@ -137,14 +124,3 @@ def errors_between(original: Picture, other: Picture) -> tuple[float, float]:
         norms.append(most * math.sqrt(sum_of_squares(errors / (most or 1))))
     known = A.size - (0 if gaps is None else np.count_nonzero(gaps))
     return math.hypot(*norms) / math.sqrt(known or 1), largest
-
-
-def store_factors(picture: Picture, factors: Factors, rmse: float, room: int) -> bytes | None:
-    """The file for ready factors that leave this RMSE, for a stack or 8- or 16-bit levels."""
-    height, width = picture.pixels.shape[:2]
-    if not (picture.frames or api.can_store(height, width, picture.pixels.dtype)):
-        return None
-    if picture.frames and api.ENCODING_BYTES[2] * picture.pixels.size > room:
-        note("no .rsvd file is written: coding the factors needs more memory")
-        return None
-    return api.code_factors(*parts_of(picture), factors, rmse)

@@ -58,6 +58,7 @@ class Exploration:
     """Alpha in 8 bits."""
     rule: str
     rank: int
+    start_rank: int
     rule_ranks: dict[str, int]
     values: Array
     tsvd: Basis
@@ -74,8 +75,8 @@ class Exploration:
         return self.picture.pixels.shape[:2] != self.input_size
 
 
-def explore(original: Picture, rule: Rule, gamma: float | None, seed: int) -> Exploration:
-    """The bases, the spectrum and each rule's rank; `rule` gives the rank to start at."""
+def explore(original: Picture, asked: Rule | None, gamma: float | None, seed: int) -> Exploration:
+    """The bases, the spectrum and each rule's rank. The page starts at the rule `asked` for."""
     original = as_levels(original) if original.kind.has_white else upright(original)
     picture, (height, width) = shrunk(original), original.pixels.shape[:2]
     if picture is not original:
@@ -85,7 +86,12 @@ def explore(original: Picture, rule: Rule, gamma: float | None, seed: int) -> Ex
     if picture.kind.has_white:  # the page rounds and clips to its span
         span = 0, int(picture.peak)
     spectrum = spectrum_of(picture, gamma)
-    rank = rule.apply(spectrum)
+    rule = asked or Rule("gd")
+    rank = start = rule.apply(spectrum)
+    if asked is None:  # halfway from the first rank's error to gd's, on a logarithmic scale
+        start = min(
+            rank, spectrum.rank_for_error(math.sqrt(spectrum.errors[1] * spectrum.errors[rank]))
+        )
     with warnings.catch_warnings(action="ignore"):  # about rules that nobody asked for
         rules = compare_rules(matrix.shape, picture, [rule], gamma)
 
@@ -102,7 +108,8 @@ def explore(original: Picture, rule: Rule, gamma: float | None, seed: int) -> Ex
         opacity=preview(picture, span).dress.alpha,
         rule=str(rule),
         rank=rank,
-        rule_ranks={name: cut.rank for name, cut in rules.cuts.items()},
+        start_rank=start,
+        rule_ranks={name: cut.rank for name, cut in rules.cuts.items() if not name.isdecimal()},
         values=spectrum.values,
         tsvd=packed(lapack_svd(A).U, A, dtype),
         rsvd=tuple(packed(Q, A, dtype) for Q in nested_bases(A, seed)),

@@ -1,22 +1,26 @@
 """The two methods under comparison, each timed from the loaded matrix to finished factors."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from time import perf_counter
 
 import numpy as np
 
 from rsvdcli.files.picture import Picture
+from rsvdcli.jobs.stored import file_size
 from rsvdcli.jobs.timing import CALM_TURNS, Timer
 from rsvdcli.lowrank.algorithms import Variant
 from rsvdcli.lowrank.auto.plan import Route, dense_route
-from rsvdcli.lowrank.exact import tsvd_with_driver
+from rsvdcli.lowrank.exact import tsvd, tsvd_with_driver
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.gram import SMALL_SIDE, Reduced, prepare_for
 from rsvdcli.lowrank.quality import Quality, measure, written_dtype
 from rsvdcli.lowrank.randomized import run_with_route
-from rsvdcli.notices import note
+from rsvdcli.notices import note, warn
 from rsvdcli.operators.base import MatrixLike
+from rsvdcli.rank.sizes import Files
 from rsvdcli.rank.spectrum import Spectrum
 
 WARM_SHAPE = (400, 1600)
@@ -105,6 +109,18 @@ def note_exact_route(run: Timed, shape: tuple[int, ...]) -> None:
         note(f"RSVD cannot win at rank {rank} of {min(shape)}, so auto took the exact route")
 
 
+def warn_of_round_off(run: Timed, variant: Variant) -> None:
+    """`power` raises the singular values to the power 2q + 1, and so drowns the small ones."""
+    s = run.factors.s
+    if variant.algorithm == "power" and s[0] > 0:
+        power = 2 * variant.settings["power_iters"] + 1
+        if power > 1 and float(s[-1] / s[0]) ** power < np.finfo(s.dtype).eps:
+            warn(
+                f"power has lost its small singular values to round-off in {s.dtype}; "
+                "--algorithm subspace is the same method without that loss"
+            )
+
+
 def reconstruct(picture: Picture, factors: Factors) -> tuple[Picture, Quality]:
     """The picture that these factors give, and how near it comes."""
     A = picture.matrix
@@ -113,6 +129,18 @@ def reconstruct(picture: Picture, factors: Factors) -> tuple[Picture, Quality]:
     return picture.approximated_by(written), quality
 
 
-def spectrum_of(picture: Picture, gamma: float | None) -> Spectrum:
-    """What the rank rules see of a picture."""
-    return Spectrum(picture.matrix.shape, picture.matrix, gamma, picture.peak)
+def spectrum_of(
+    picture: Picture,
+    gamma: float | None,
+    reduced: MatrixLike = None,
+    factor: Callable[[int], Factors] | None = None,
+) -> Spectrum:
+    """What the rank rules see of a picture. `factor` is what will be stored, if not the TSVD."""
+    A = picture.matrix if reduced is None else reduced
+
+    def size_at(rank: int) -> int:
+        with warnings.catch_warnings(action="ignore"):  # the run that counts will give them
+            return file_size(picture, factor(rank) if factor else tsvd(A, rank))
+
+    files = Files(cache(size_at), picture.file_bytes)
+    return Spectrum(picture.matrix.shape, A, gamma, picture.peak, files)

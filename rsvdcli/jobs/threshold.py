@@ -1,6 +1,6 @@
 """Every rank rule side by side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rsvdcli.files.picture import Picture
 from rsvdcli.frames import Frames
@@ -30,9 +30,12 @@ class Thresholds:
     constants: dict[str, float | None]
     break_even_rank: int
     cuts: dict[str, Cut]
-    values: Array | None
-    grey_levels: bool
-    frames: Frames | None
+    values: Array | None = None
+    grey_levels: bool = False
+    frames: Frames | None = None
+    of_noise: Array | None = None
+    """The singular values of pure noise, at the level that `gd` takes."""
+    has_noise_floor: bool | None = None
 
 
 def compare_rules(
@@ -43,7 +46,7 @@ def compare_rules(
     A = picture.matrix if picture else None
     S = spectrum_of(picture, gamma) if picture else Spectrum(shape, None, gamma)
     cuts = {}
-    examples = [parse_rule(kind.example) for kind in KINDS.values()]
+    examples = [parse_rule(kind.example) for kind in KINDS.values() if kind.is_usual]
     fitting = [rule for rule in examples if rule.name != "count" or rule.value <= min(shape)]
     for rule in dict.fromkeys([*fitting, *extra]):
         if A is not None or rule.needs == "shape":
@@ -61,5 +64,10 @@ def compare_rules(
         "tau": S.tau if noise_known else None,
         "gamma": S.noise_level if noise_known else None,
     }
-    known = (S.values, picture.kind.has_white, picture.frames) if picture else (None, False, None)
-    return Thresholds(shape, constants, break_even_rank(shape), cuts, *known)
+    found = Thresholds(shape, constants, break_even_rank(shape), cuts)
+    if picture is None:
+        return found
+    found = replace(
+        found, values=S.values, grey_levels=picture.kind.has_white, frames=picture.frames
+    )
+    return replace(found, of_noise=S.of_noise, has_noise_floor=S.has_noise_floor)

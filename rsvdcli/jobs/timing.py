@@ -9,7 +9,7 @@ from time import perf_counter, process_time
 
 import psutil
 
-from rsvdcli.notices import warn
+from rsvdcli.notices import DISTURBED, warn
 
 QUICK = 0.25  # seconds; a longer run evens out its own noise
 # A turn lasts this long, so that a run of milliseconds also finds its data in the caches.
@@ -74,4 +74,4 @@ def watching_the_load() -> Iterator[None]:
     before = clocks()
     yield
     if was_busy(*(now - then for now, then in zip(clocks(), before, strict=True))):
-        warn("other work on this machine has disturbed the times; run it again when that is done")
+        warn(DISTURBED)

@@ -29,12 +29,17 @@ def noise_level(shape: tuple[int, int], median: float) -> float:
 
 
 def marchenko_pastur_median(beta: float) -> float:
-    """μ(β), by bisection. With t = 1 + β − 2√β cos φ the distribution function is elementary."""
+    """μ(β)."""
+    return marchenko_pastur_quantile(beta, 0.5)
+
+
+def marchenko_pastur_quantile(beta: float, share: float) -> float:
+    """By bisection. With t = 1 + β − 2√β cos φ the distribution function is elementary."""
     root = math.sqrt(beta)
     low, high = 0.0, math.pi
     for _ in range(60):
         phi = (low + high) / 2
         angle = math.atan2(root * math.sin(phi), 1 - root * math.cos(phi))
         below = (phi + (root * math.sin(phi) - (1 - beta) * angle) / beta) / math.pi
-        low, high = (phi, high) if below < 0.5 else (low, phi)
+        low, high = (phi, high) if below < share else (low, phi)
     return 1 + beta - 2 * root * math.cos(phi)

@@ -5,10 +5,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
+from rsvdcli.memory import parse_bytes
 from rsvdcli.notices import warn
 from rsvdcli.rank.gavish_donoho import aspect_ratio, known_noise_factor
+from rsvdcli.rank.sizes import rank_for_size
 
 if TYPE_CHECKING:
     from rsvdcli.rank.spectrum import Spectrum
@@ -25,6 +28,11 @@ def percent_rule(A: "Spectrum", percent: float) -> int:
     return math.ceil(Fraction(str(percent)) * min(A.shape) / 100)
 
 
+def bytes_rule(A: "Spectrum", amount: float, is_share: bool = False) -> int:
+    """The largest rank whose factors' file takes no more bytes, or percent of the input's."""
+    return rank_for_size(A.files, min(A.shape), amount, is_share)
+
+
 @dataclass(frozen=True)
 class Kind:
     """A family of rules. A `target` can be met by growing a basis, with no full spectrum."""
@@ -33,6 +41,8 @@ class Kind:
     needs: Literal["shape", "spectrum", "target"]
     rank: Callable[["Spectrum", float], int]
     accepts: Callable[[float], bool] | None = None
+    is_usual: bool = True
+    """Whether `threshold` shows it unasked."""
 
 
 KINDS = {
@@ -51,6 +61,10 @@ KINDS = {
     "gd-size": Kind("gd-size", "shape", size_rule),
     "error": Kind("error:0.05", "target", lambda A, e: A.rank_for_error(e), lambda e: 0 <= e < 1),
     "psnr": Kind("psnr:35", "target", lambda A, d: A.rank_for_psnr(d), lambda d: d > 0),
+    "size": Kind("size:200kB", "spectrum", bytes_rule, lambda size: size >= 1, False),
+    "size-share": Kind(
+        "size:50%", "spectrum", partial(bytes_rule, is_share=True), lambda p: p > 0, False
+    ),
 }
 FORMS = ", ".join(kind.example for kind in KINDS.values())
 
@@ -64,8 +78,14 @@ class Rule:
 
     def __str__(self) -> str:
         number = f"{self.value:.15g}"
-        if self.name in ("count", "percent"):
-            return number + "%" * (self.name == "percent")
+        spellings = {"count": number, "percent": f"{number}%", "size-share": f"size:{number}%"}
+        if self.name in spellings:
+            return spellings[self.name]
+        if self.name == "size":
+            unit = next(
+                unit for unit in ("GB", "MB", "kB", "B") if not self.value % parse_bytes(f"1{unit}")
+            )
+            return f"size:{int(self.value) // parse_bytes(f'1{unit}')}{unit}"
         return f"{self.name}:{number}" if KINDS[self.name].accepts else self.name
 
     @property
@@ -104,8 +124,10 @@ def parse_rule(typed: str | float) -> Rule:
     name, colon, number = text.rpartition(":")
     if not colon:
         name, number = ("percent", text[:-1]) if text.endswith("%") else ("count", text)
+    if name == "size" and number.endswith("%"):
+        name, number = "size-share", number[:-1]
     try:
-        value = float(number)
+        value = parse_bytes(number) if name == "size" else float(number)
     except ValueError:
         value = math.nan
     if name == "count" and 0 < value < 1:
@@ -114,7 +136,7 @@ def parse_rule(typed: str | float) -> Rule:
             f"energy:{number} or error:{number}?"
         )
     accepts = KINDS[name].accepts if name in KINDS else None
-    grouped = name == "count" and "," in str(typed)  # 1,000 is not rank 1
+    grouped = name in ("count", "size") and re.search(r",\d{3}|^[\d\s]*,", str(typed))  # 1,000
     if accepts is None or grouped or not math.isfinite(value) or not accepts(value):
         share = as_share(number) if name in ("energy", "error") else None
         if share and accepts and accepts(share):

@@ -12,12 +12,16 @@ from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.base import MatrixLike
 from rsvdcli.operators.wrap import as_dense
 from rsvdcli.rank import gavish_donoho
+from rsvdcli.rank.sizes import Files
 from rsvdcli.rank.targets import rank_for_psnr, smallest_rank, tail_errors
 
 # The last tenth of a square matrix's spectrum plunges towards zero, and would tilt the chord.
 ELBOW_SPAN = 0.9
 # A fall by this factor from one σ to the next is a cliff; in noise the falls are far smaller.
 CLIFF = math.log(1.25)
+# Over this part of the spectrum, photographs fall 1.6 to 4 times as far as noise does.
+FLOOR_SPAN, STEEP, FLOOR_VALUES = (0.35, 0.8), 1.2, 10
+NOISE_KNOTS = 200
 
 
 class Spectrum:
@@ -32,12 +36,13 @@ class Spectrum:
         A: MatrixLike = None,
         gamma: float | None = None,
         peak: float | None = None,
+        files: Files | None = None,
     ) -> None:
         if gamma is not None and not 0 < gamma < math.inf:
             raise ValueError(f"gamma must be a positive number, not {gamma}")
         self.shape: tuple[int, int] = shape
         self.gamma: float | None = gamma
-        self._A, self._peak = A, peak
+        self._A, self._peak, self.files = A, peak, files
 
     @cached_property
     def values(self) -> Array:
@@ -92,6 +97,28 @@ class Spectrum:
     def tau(self) -> float:
         """The Gavish–Donoho threshold."""
         return gavish_donoho.threshold(self.occupied, self.noise_level)
+
+    @cached_property
+    def of_noise(self) -> Array:
+        """The singular values that pure noise of that level would have."""
+        count, beta = min(self.occupied), gavish_donoho.aspect_ratio(self.occupied)
+        shares = np.linspace(1 - 0.5 / count, 0.5 / count, count)
+        knots = np.linspace(1, 0, min(count, NOISE_KNOTS)) * (1 - 1 / count) + 0.5 / count
+        roots = [math.sqrt(gavish_donoho.marchenko_pastur_quantile(beta, p)) for p in knots]
+        scale = self.noise_level * math.sqrt(max(self.occupied))
+        return scale * np.interp(shares, knots[::-1], roots[::-1])
+
+    @property
+    def has_noise_floor(self) -> bool | None:
+        """Whether the lower values fall as gently as those of noise; None if they are too few."""
+        count = min(self.occupied)
+        if count < FLOOR_VALUES:
+            return None
+        upper, lower = (int(share * count) for share in FLOOR_SPAN)
+        if not self.values[lower] > self.round_off:
+            return False
+        fall = self.values[upper] / self.values[lower]
+        return bool(fall < (STEEP + 3 / count) * self.of_noise[upper] / self.of_noise[lower])
 
     def count_above(self, level: float) -> int:
         """How many singular values exceed both `level` and round-off."""

@@ -10,7 +10,6 @@ from rich.text import Text
 from rsvdcli.files.header import FAMILIES
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.jobs.info import Facts
-from rsvdcli.notices import warn
 from rsvdcli.report.tables import number, short_names, table
 
 
@@ -74,20 +73,3 @@ def summary(results: list[dict[str, Any]], outputs: Outputs) -> Group:
     return Group(
         view, *[Text("No target was given, so measurements are kept to their noise level")] * kept
     )
-
-
-def report_stored(
-    data: bytes | None, input_bytes: int | None, outputs: Outputs
-) -> tuple[dict[str, Any], list[Text]]:
-    """Write the factors' file of `compress`, and set its size beside the input's."""
-    if data is None:
-        return {"rsvd_file": None, "bytes": None, "input_bytes": input_bytes}, []
-    # Not NAME.rsvd, which is what `encode` writes and only --force may replace.
-    with outputs.open(path := outputs.path("-factors.rsvd")) as file:
-        file.write(data)
-    line = f"Factors as a file: {len(data):,} bytes"
-    if input_bytes:
-        line += f", {len(data) / input_bytes:.1%} of the input's {input_bytes:,}"
-        if len(data) > input_bytes:
-            warn("the factors' file is larger than the input; `rsvd encode` writes smaller ones")
-    return {"rsvd_file": str(path), "bytes": len(data), "input_bytes": input_bytes}, [Text(line)]

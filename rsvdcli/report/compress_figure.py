@@ -49,9 +49,9 @@ def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
     errors, whole = map_errors(original, pictures), c.original.matrix.shape == c.shape
     window = errors.worst if whole else None
     pictures, span = {"original": original, **pictures}, span_of(original)
-    labels = {method: method_name(method, o.run.exact_route) for method, o in c.outcomes.items()}
+    labels = {method: method_name(method, o.run.driver) for method, o in c.outcomes.items()}
     captions = {"original": "Original"} | {
-        method: f"{labels[method]}: error {o.quality.relative_error:.2%}, {o.quality.psnr:.2f} dB"
+        method: f"{labels[method]}\nerror {o.quality.relative_error:.2%}, {o.quality.psnr:.2f} dB"
         for method, o in c.outcomes.items()
     }
     crops = {key: picture.band(*window) for key, picture in pictures.items()} if window else {}
@@ -61,10 +61,10 @@ def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
     drivers = drivers_line({method: o.run.driver for method, o in c.outcomes.items()})
     width = (PANEL_INCHES + GAP) * len(pictures) + GAP
     title = wrapped(f"{file_name(name)} at rank {c.rank}\n{drivers}", width)
-    height = title_height(title) + sum(heights) + (CAPTION + GAP) * len(heights)
+    height = title_height(title) + LINE + sum(heights) + (CAPTION + GAP) * len(heights)
     size = width, height + (0 if whole else LINE)
     with figure(outputs, f"-compare.{plot_format}", title, size) as drawing:
-        free, boxes = below_title(drawing), []
+        free, boxes = below_title(drawing).inset(top=LINE), []
         for row_height in heights:
             boxes.append(free.inset(top=CAPTION)._replace(height=row_height))
             free = free.inset(top=CAPTION + row_height + GAP)

@@ -36,13 +36,14 @@ def report(
     shown = [row for row in rows if row.get("j", 5) % 5 == 0 or row["j"] == 1 or not row["holds"]]
     keys = [key for key in rows[0] if key not in NO_COLUMN]
     cells = ([cell(labelled(row).get(key)) for key in keys] for row in (*study.tsvd, *shown))
-    tables = [table([HEADERS.get(key, key) for key in keys], cells)]
+    tables = [table([HEADERS.get(key, key) for key in keys], cells, title)]
     tables[0].padding = (0, 0, 0, 0)  # ten columns in 80 characters
     if study.exponents:
         tables.append(
             table(
                 ["Method", "Exponent of time in n"],
                 ((k, f"{v:.2f}") for k, v in study.exponents.items()),
+                title,
             )
         )
     record = {"experiment": name, "rows": rows, "exponents": study.exponents}

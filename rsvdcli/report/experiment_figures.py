@@ -70,10 +70,14 @@ def curves(axes: "Axes", rows: list[Row], x: str, y: str, bound: str = "") -> No
         if part[0]["algorithm"] == "subspace" and len(steps) > 1:
             colour = GREENS[round((len(GREENS) - 1) * steps.index(part[0]["q"]) / (len(steps) - 1))]
         line(axes, part, x, y, marker=marker, color=colour, fillstyle="none", label=label)
-        if bound:
-            line(axes, part, x, bound, linestyle="--", color=colour)
-    if bound:
-        axes.plot([], "--", color=NEUTRAL, label="bound, in its colour")
+        # In exact arithmetic power is subspace, so the sharper bound of that holds for both.
+        if bound and part[0]["algorithm"] != "power":
+            name = (
+                "bound for basic"
+                if part[0]["algorithm"] == "basic"
+                else "bound for power and subspace"
+            )
+            line(axes, part, x, bound, linestyle="--", color=colour, label=name)
     scale_y(axes, [row[key] for row in rows for key in (y, bound or y)])
     whole_numbers(axes.xaxis)
 
@@ -81,9 +85,11 @@ def curves(axes: "Axes", rows: list[Row], x: str, y: str, bound: str = "") -> No
 def draw_bounds(drawing: "Figure", study: Study) -> None:
     """The spectra, and the error against k and against p."""
     first, *others = drawing.subplots(1, 3)
-    for (gap, s), dashes in zip(study.spectra.items(), cycle([":", "--", "-"])):
+    for (gap, s), dashes in zip(
+        study.spectra.items(), cycle([":", "--", "-"][-len(study.spectra) :])
+    ):
         draw_spectrum(first, s, "Singular value", log=True, linestyle=dashes, label=f"gap {gap:g}")
-    first.set_title("Spectra of the test matrices")
+    first.set_title("The test matrix")
     first.legend()
     floors = {
         "optimal": (":", "$\\sigma_{k+1}$, best of rank $k$"),
@@ -96,7 +102,7 @@ def draw_bounds(drawing: "Figure", study: Study) -> None:
             line(axes, rows, x, key, linestyle=dashes, color=NEUTRAL, linewidth=1, label=name)
         axes.set(xlabel=f"{label} ${x}$", ylabel="Mean of $\\|A - QQ^T A\\|_2$")
         axes.set_title(f"${held}$ = {rows[0][held]}, gap {list(study.spectra)[-1]:g}")
-    drawing.legend(*others[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    drawing.legend(*others[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 
 
 def draw_angles(drawing: "Figure", study: Study) -> None:
@@ -150,7 +156,7 @@ def draw_methods(drawing: "Figure", study: Study) -> None:
             size = 13 if marker == "*" else 8  # hollow, since many points nearly coincide
             left.plot(*point, marker, color=colour, markersize=size, fillstyle="none", mew=1.4)
     for sketch, marker in SKETCH_MARKERS.items():
-        label = f"{sketch} sketch" if sketch else "its own sketch"
+        label = f"{sketch} sketch" if sketch else "no choice of sketch"
         left.plot([], marker, color=NEUTRAL, markersize=6, fillstyle="none", label=label)
     scale_y(left, [row["relative_error"] for row in sketched])
     curves(right, iterated, "q", "relative_error")

@@ -17,7 +17,7 @@ from rsvdcli.memory import format_bytes
 from rsvdcli.operators.arrays import Array
 from rsvdcli.report.document import plain
 
-SCRIPTS = ("projection.js", "pictures.js", "spectrum.js", "explore.js")
+SCRIPTS = ("projection.js", "pictures.js", "plots.js", "explore.js")
 
 
 def report(name: str, e: Exploration, outputs: Outputs) -> tuple[dict[str, Any], Text]:
@@ -30,13 +30,14 @@ def report(name: str, e: Exploration, outputs: Outputs) -> tuple[dict[str, Any],
         "matrix": [m, n],
         "rank": e.rank,
         "rank_rule": e.rule,
+        "start_rank": e.start_rank,
         "reduced": e.reduced,
         "output": str(path),
         "bytes": len(content),
     }
     return record, Text(
         f"{name}: {m}x{n} matrix, a page of {format_bytes(len(content))} "
-        f"that starts at rank {e.rank} (--rank {e.rule})"
+        f"that starts at rank {e.start_rank}"
     )
 
 
@@ -82,7 +83,7 @@ def page_data(e: Exploration) -> dict[str, Any]:
         "opacity": None if e.opacity is None else encoded(e.opacity),
         "isInteger": e.picture.kind.has_white,
         "span": e.span,
-        "rank": e.rank,
+        "rank": e.start_rank,
         "rules": list(e.rule_ranks.items()),
         "values": e.values,
         "tsvd": basis_data(e.tsvd),

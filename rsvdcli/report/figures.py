@@ -70,7 +70,12 @@ def rule_name(rule: str) -> str:
 
 def drivers_line(drivers: dict[str, str]) -> str:
     """The algorithm behind each method."""
-    return "; ".join(f"{method.upper()}: {driver}" for method, driver in drivers.items())
+    return "; ".join(f"{name.upper()}: {plain_driver(driver)}" for name, driver in drivers.items())
+
+
+def plain_driver(driver: str) -> str:
+    """The TSVD's usual one has a Gram matrix, as one of the RSVD's has, but is exact."""
+    return "exact" if driver == "Gram + eigh" else driver
 
 
 def in_units(label: str, grey_levels: bool) -> str:
@@ -78,9 +83,12 @@ def in_units(label: str, grey_levels: bool) -> str:
     return f"{label} (grey levels)" if grey_levels else label
 
 
-def method_name(method: str, exact_route: bool) -> str:
-    """TSVD or RSVD, and a word where the RSVD was not randomized."""
-    return EXACT_STYLE["label"] if method == "rsvd" and exact_route else method.upper()
+def method_name(method: str, driver: str) -> str:
+    """TSVD, or which RSVD it is; and a word where that was not randomized."""
+    if method == "tsvd":
+        return "TSVD"
+    algorithm, _, route = driver.partition(" (")
+    return EXACT_STYLE["label"] if route == "exact)" else f"RSVD ({algorithm})"
 
 
 @contextmanager
@@ -109,6 +117,8 @@ def figure(
         Canvas(drawing)
         place: dict[str, Any] = {} if engine else {"y": 1 - GAP / size[1]}
         drawing.suptitle(wrapped(title, size[0]), parse_math=False, fontsize=11, **place)
+        if outputs.caveats():
+            drawing.text(0.005, 0.005, "; ".join(outputs.caveats()), fontsize=7, color=PALETTE[1])
         yield drawing
         kind = ending.rpartition(".")[2]
         with outputs.open(outputs.path(ending)) as file:

@@ -32,7 +32,7 @@ MOST_COMPONENTS, COMPONENT_INCHES = 6, 1.9
 
 def draw(name: str, c: Compression, outputs: Outputs, plot_format: str) -> None:
     """The leading eigen-images beside their spectra; then a frame, its residual, and all the σ."""
-    labels = {method: method_name(method, o.run.exact_route) for method, o in c.outcomes.items()}
+    labels = {method: method_name(method, o.run.driver) for method, o in c.outcomes.items()}
     method, outcome = list(c.outcomes.items())[-1]
     index, count = c.shape[0] // 2, min(c.rank, MOST_COMPONENTS)
     original, made = (upright(picture).frame(index) for picture in (c.original, outcome.picture))

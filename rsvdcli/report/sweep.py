@@ -12,7 +12,7 @@ from rich.text import Text
 
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.jobs.sweep import Sweep
-from rsvdcli.report.figures import drivers_line
+from rsvdcli.report.figures import drivers_line, method_name
 from rsvdcli.report.sweep_figures import draw
 from rsvdcli.report.tables import number, save_csv, table
 
@@ -75,15 +75,24 @@ def details(name: str, s: Sweep) -> Group:
         if (e := s.extremes.get(key))
     ]
     pearson = [
-        (m.upper(), *(number(r, ".4f") for r in s.correlations[m].values())) for m in s.drivers
+        (method_name(m, s.algorithms[m]), *(number(r, ".2f") for r in s.correlations[m].values()))
+        for m in s.drivers
     ]
     sizes = s.series[s.axis]
     return Group(
         Text(f"{name}: {len(sizes)} steps to {sizes[-1]} {s.axis} (--rank {s.rule})"),
         Text(f"Drivers at the last step: {drivers_line(s.drivers)}"),
-        table(["", "Mean", "Maximum", f"at\n{s.axis}", "Minimum", f"at\n{s.axis}"], extremes),
+        table(
+            ["", "Mean", "Maximum", f"at\n{s.axis}", "Minimum", f"at\n{s.axis}"],
+            extremes,
+            "Means and extremes",
+        ),
         *map(Text, verdicts(s)),
-        table(["Pearson r", "Time, error", "Time, rank", "Error, rank"], pearson),
+        table(
+            [f"Pearson r, {len(sizes)} steps", "Time, error", "Time, rank", "Error, rank"],
+            pearson,
+            "Correlations",
+        ),
     )
 
 
@@ -96,7 +105,7 @@ def verdicts(s: Sweep) -> Iterator[str]:
     if not exact.all():
         yield (
             f"Mean speed-up: {number(s.mean_speed_up, '.2f')}; "
-            f"ratio of the mean times, as in the thesis: {number(s.speed_up_of_means, '.2f')}"
+            f"ratio of the mean times: {number(s.speed_up_of_means, '.2f')}"
         )
     if not math.isnan(s.fit):
         yield f"Fitted time ratio: {s.fit:.3g} n/k, where n is the shorter side"
@@ -109,7 +118,9 @@ def closing_table(sweeps: list[Sweep]) -> Table:
     rows = [
         (
             s.rule,
-            m.method.upper() + " (exact)" * (m.exact_route and m.method == "rsvd"),
+            "RSVD (exact)"
+            if m.exact_route and m.method == "rsvd"
+            else method_name(m.method, s.algorithms[m.method]),
             m.steps,
             f"{m.seconds:.4f}",
             number(m.speed_up, ".2f") if m.method == "rsvd" else "",
@@ -119,4 +130,4 @@ def closing_table(sweeps: list[Sweep]) -> Table:
         for s in sweeps
         for m in s.means
     ]
-    return table([*headers, "Error\nratio"], rows)
+    return table([*headers, "Error\nratio"], rows, "Means by rule and method")

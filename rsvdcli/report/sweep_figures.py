@@ -1,6 +1,5 @@
 """The figures of `sweep`."""
 
-from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,32 +30,46 @@ from rsvdcli.report.layout import GAP, LINE, below_title, panel_in, plot_in, tit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# File name: the series ({} stands for each method), its factor, and the axis label.
+# File name: the series ({} stands for each method), its factor, the axis label, and the title.
 PLOTS = {
-    "times": ("{}_seconds", 1, "Time (s)"),
-    "errors": ("{}_error", 100, "Relative Frobenius error (%)"),
-    "rank": ("rank", 1, "Rank k"),
-    "rank-share": ("rank_share", 100, "Rank (% of {axis})"),
-    "top-share": ("top_share", 100, "Top k singular values (% of the sum)"),
-    "time-ratio": ("time_ratio", 1, "Time ratio, TSVD / RSVD"),
-    "time-difference": ("time_difference_share", 100, "TSVD − RSVD time (% of TSVD time)"),
-    "error-difference": ("error_difference_share", 100, "RSVD − TSVD error (% of RSVD error)"),
+    "times": ("{}_seconds", 1, "Time (s)", "Time of each method"),
+    "errors": ("{}_error", 100, "Relative Frobenius error (%)", "Error of each method"),
+    "rank": ("rank", 1, "Rank k", "The rank chosen"),
+    "rank-share": ("rank_share", 100, "Rank (% of {axis})", "The rank as a share"),
+    "top-share": ("top_share", 100, "Top k singular values (% of the sum)", "What the rank holds"),
+    "time-ratio": ("time_ratio", 1, "Time ratio, TSVD / RSVD", "Speed-up"),
+    "time-difference": (
+        "time_difference_share",
+        100,
+        "TSVD − RSVD time (% of TSVD time)",
+        "Time saved",
+    ),
+    "error-difference": (
+        "error_difference_share",
+        100,
+        "RSVD − TSVD error (% of RSVD error)",
+        "Error added",
+    ),
 }
+# Blue and orange always mean the methods, so rules differ by their markers and by other colours.
+RULE_MARKERS, RULE_COLOURS = "osD^vP", (NEUTRAL, *PALETTE[2:4], PALETTE[5])
 PANEL_INCHES = 3.2
 
 
 def draw(name: str, sweeps: list[Sweep], outputs: Outputs, plot_format: str) -> None:
     """One figure for each entry of PLOTS that has values, and the last reconstructions."""
     first, alone = sweeps[0], len(sweeps) == 1
-    title = file_name(name) + f", {rule_name(first.rule)}" * alone
-    title += f"\n{drivers_line(first.algorithms)}"
-    for ending, (key, factor, label) in PLOTS.items():
+    rule = f", {rule_name(first.rule)}" if alone else ""
+    title = f"{file_name(name)}{rule}\n{drivers_line(first.algorithms)}"
+    for ending, (key, factor, label, topic) in PLOTS.items():
         if not any(np.isfinite(s.series[key.format(m)]).any() for s in sweeps for m in s.drivers):
             continue
-        with figure(outputs, f"-sweep-{ending}.{plot_format}", title, (6.4, 4.4)) as drawing:
+        with figure(
+            outputs, f"-sweep-{ending}.{plot_format}", f"{topic}: {title}", (6.4, 4.4)
+        ) as drawing:
             axes = plot_in(drawing, below_title(drawing))
-            for s, colour in zip(sweeps, cycle([None] if alone else PALETTE)):
-                draw_series(axes, s, key, factor, colour)
+            for index, s in enumerate(sweeps):
+                draw_series(axes, s, key, factor, None if alone else index)
             axes.set(xlabel=first.axis.capitalize(), ylabel=label.format(axis=first.axis))
             whole_numbers(axes.xaxis)
             if key == "rank":
@@ -67,20 +80,30 @@ def draw(name: str, sweeps: list[Sweep], outputs: Outputs, plot_format: str) -> 
     draw_last(title, sweeps, outputs, f"-sweep-last.{plot_format}")
 
 
-def draw_series(axes: "Axes", s: Sweep, key: str, factor: float, colour: str | None) -> None:
-    """One sweep's curves. Beside other sweeps it has a `colour`, and its labels name the rule."""
+def styles_for(s: Sweep, key: str, index: int | None) -> dict[str, dict[str, Any]]:
+    """For each of one sweep's curves. Beside other sweeps it has an `index`."""
+    marker, colour = RULE_MARKERS[(index or 0) % 6], RULE_COLOURS[(index or 0) % 4]
+    styles: dict[str, dict[str, Any]] = {key: {"color": colour, "marker": marker, "label": ""}}
+    if "{}" in key:
+        styles = {}
+        for method, algorithm in s.algorithms.items():
+            style = METHOD_STYLES[method] | {"label": method_name(method, algorithm)}
+            if method == "tsvd":  # wide and hollow, so that an RSVD on top of it leaves it visible
+                style |= {"linewidth": 3.5, "alpha": 0.6, "markersize": 9, "fillstyle": "none"}
+            styles[key.format(method)] = style if index is None else style | {"marker": marker}
+    elif key == "time_ratio" and np.isfinite(s.fit):
+        label = f"Fit {s.fit:.3g} n/k" + (", n the shorter side" if index is None else "")
+        styles[key]["label"] = "Measured" if index is None else ""
+        styles["time_ratio_fit"] = {"color": colour, "linestyle": ":", "label": label}
+    for style in styles.values() if index is not None else ():
+        style["label"] = ", ".join(filter(None, [style["label"], rule_name(s.rule)]))
+    return styles
+
+
+def draw_series(axes: "Axes", s: Sweep, key: str, factor: float, index: int | None) -> None:
+    """One sweep's curves."""
     x, exact = s.series[s.axis], s.series["exact_route"]
-    plain: dict[str, Any] = {"color": NEUTRAL, "marker": "s", "label": ""}
-    styles = {key.format(m): METHOD_STYLES[m] if "{}" in key else plain for m in s.drivers}
-    if key == "time_ratio":
-        styles[key] = plain | {"label": "" if colour else "Measured"}
-        if np.isfinite(s.fit):
-            label = f"Fit {s.fit:.3g} n/k" + ("" if colour else ", n the shorter side")
-            styles["time_ratio_fit"] = {"color": PALETTE[1], "linestyle": ":", "label": label}
-    for series, style in styles.items():
-        if colour:
-            label = ", ".join(filter(None, [style["label"], rule_name(s.rule)]))
-            style = style | {"color": colour, "label": label}
+    for series, style in styles_for(s, key, index).items():
         axes.plot(x, factor * s.series[series], **style)
         if series.startswith(("rsvd", "error")) and exact.any():
             axes.plot(x[exact], factor * s.series[series][exact], **EXACT_STYLE)
@@ -110,7 +133,7 @@ def captioned(s: Sweep, *, with_rule: bool) -> dict[str, Picture]:
     last = {key: values[-1] for key, values in s.series.items()}
     panels = {f"Original\n{last['rows']}×{last['columns']}": s.last_original}
     for method, picture in s.last_pictures.items():
-        caption = method_name(method, last["exact_route"])
+        caption = method_name(method, s.drivers[method])
         if with_rule:
             caption += f", {rule_name(s.rule)}"
         panels[f"{caption}\nrank {last['rank']}, error {last[f'{method}_error']:.2%}"] = picture

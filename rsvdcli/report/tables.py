@@ -15,26 +15,19 @@ from rich.text import Text
 
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.frames import Frames
+from rsvdcli.notices import printable
+from rsvdcli.report.latex import latex
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 LABEL_WIDTH = 8
 MARKDOWN_ESCAPES = str.maketrans({c: f"\\{c}" for c in "\\`*_[]<>|&~$"})
-LATEX_ESCAPES = str.maketrans(
-    {c: f"\\{c}" for c in "&%$#_{}"}
-    | {c: f"{{{c}}}" for c in "[*"}  # after the \\ that ends a row, these would be its options
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
 
 
 class NumberTable(Table):
     """A table whose first column, the labels, folds before any of the numbers do."""
+
+    about = ""
+    """How a saved copy's caption begins."""
 
     def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
         numbers, gap = self.columns[1:], 1 + self.padding[1] + self.padding[3]
@@ -53,13 +46,14 @@ def number(value: float | None, spec: str) -> str:
     return "n/a" if value is None or math.isnan(value) else format(value, spec)
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+def table(headers: Sequence[str], rows: Iterable[Sequence[object]], about: str = "") -> Table:
     """Labels left, numbers right. Cells are plain text, and fold rather than lose digits."""
     columns = [
         Column(Text(h), justify="right" if i else "left", overflow="fold")
         for i, h in enumerate(headers)
     ]
     result = NumberTable(*columns, box=box.HORIZONTALS)
+    result.about = about
     for row in rows:
         result.add_row(*(Text(str(cell)) for cell in row))
     return result
@@ -85,44 +79,55 @@ def short_names(names: Sequence[str]) -> list[str]:
 
 
 def save_tables(
-    view: RenderableType, outputs: Outputs, table_format: Literal["md", "tex"] | None
+    view: RenderableType,
+    outputs: Outputs,
+    table_format: Literal["md", "tex"] | None,
+    job: str = "",
+    seed: int = 0,
 ) -> None:
-    """Write the tables of a report's view, if it has any, as Markdown or LaTeX."""
-    if table_format and (found := [cells_of(table) for table in tables_in(view)]):
-        text = "\n".join(map(markdown if table_format == "md" else latex, found))
-        with outputs.open(outputs.path(f"-tables.{table_format}")) as file:
-            file.write(text.encode(errors="replace"))
+    """Write the tables of a report's view, if it has any, as Markdown or LaTeX.
+
+    They get the name of the `job`, and also the name that the next job's tables will take.
+    """
+    parts = list(parts_of(view))
+    tables = [part for part in parts if isinstance(part, Table)]
+    if not (table_format and tables):
+        return
+    heading = [str(parts[0])] if isinstance(parts[0], Text) else []
+    texts = []
+    for one in tables:
+        sentences = [getattr(one, "about", ""), *heading, f"Seed {seed}", *outputs.caveats()]
+        caption = printable(". ".join(filter(None, sentences)) + ".")
+        texts.append((markdown if table_format == "md" else latex)(cells_of(one), caption))
+    for ending in ("", f"-{job}") if job not in ("", outputs.stem) else ("",):
+        with outputs.open(outputs.path(f"{ending}-tables.{table_format}")) as file:
+            file.write("\n".join(texts).encode())
 
 
-def tables_in(view: RenderableType) -> Iterator[Table]:
-    """The view itself, or the tables in its groups."""
-    if isinstance(view, Table):
-        yield view
-    elif isinstance(view, Group):
+def parts_of(view: RenderableType) -> Iterator[RenderableType]:
+    """The view itself, or all that is in its groups."""
+    if isinstance(view, Group):
         for part in view.renderables:
-            yield from tables_in(part)
+            yield from parts_of(part)
+    else:
+        yield view
 
 
 def cells_of(table: Table) -> list[list[str]]:
     """The header and the rows, with each cell on one line."""
     columns = ((column.header, *column.cells) for column in table.columns)
-    return [[" ".join(str(cell).split()) for cell in row] for row in zip(*columns, strict=True)]
+    return [
+        [printable(" ".join(str(cell).split())) for cell in row]
+        for row in zip(*columns, strict=True)
+    ]
 
 
-def markdown(cells: list[list[str]]) -> str:
-    """A pipe table."""
+def markdown(cells: list[list[str]], caption: str) -> str:
+    """A pipe table, with a caption as pandoc reads one."""
     header, *rows = ([cell.translate(MARKDOWN_ESCAPES) for cell in row] for row in cells)
     alignment = [":---"] + ["---:"] * (len(header) - 1)
-    return "".join(f"| {' | '.join(row)} |\n" for row in (header, alignment, *rows))
-
-
-def latex(cells: list[list[str]]) -> str:
-    """A `tabular` that needs no package."""
-    header, *rows = (
-        " & ".join(cell.translate(LATEX_ESCAPES) for cell in row) + r" \\" for row in cells
-    )
-    begin = r"\begin{tabular}{l" + "r" * (len(cells[0]) - 1) + "}"
-    return "\n".join([begin, r"\hline", header, r"\hline", *rows, r"\hline", "\\end{tabular}\n"])
+    lines = "".join(f"| {' | '.join(row)} |\n" for row in (header, alignment, *rows))
+    return f"{lines}\nTable: {caption.translate(MARKDOWN_ESCAPES)}\n"
 
 
 def save_csv(series: Mapping[str, Iterable[Any]], outputs: Outputs, ending: str) -> None:

@@ -15,6 +15,12 @@ from rsvdcli.report.figures import ACCENT, PALETTE, draw_spectrum, figure, file_
 from rsvdcli.report.layout import below_title, plot_in
 from rsvdcli.report.tables import matrix_name, number, stack_record, table
 
+VERDICTS = {
+    True: "The lower singular values are those of white noise, which is what gd cuts away",
+    False: "The data show no noise floor, as is usual in photographs. So gd does not part signal "
+    "from noise here, and psnr: or size: is a better guide",
+}
+
 
 def report(
     name: str, t: Thresholds, outputs: Outputs, plot_format: str | None
@@ -32,22 +38,39 @@ def report(
         **t.constants,
         "break_even_rank": t.break_even_rank,
         "rules": rules,
+        "has_noise_floor": t.has_noise_floor,
         **stack_record(t.frames),
     }, Group(
         Text(f"{name}: {matrix_name(t.shape, t.frames)}, break-even rank {t.break_even_rank}"),
-        table(["Rule", "Rank", "Relative error", "Storage (numbers, not bytes)"], rows),
+        table(
+            ["Rule", "Rank", "Relative error", "Storage (numbers, not bytes)"],
+            rows,
+            "The rank by each rule",
+        ),
         Text(", ".join(f"{key} {number(value, '.6g')}" for key, value in t.constants.items())),
+        *([] if t.has_noise_floor is None else [Text(VERDICTS[t.has_noise_floor])]),
     )
 
 
 def draw(name: str, t: Thresholds, values: Array, outputs: Outputs, plot_format: str) -> None:
     """A mark on the spectrum for each rule, and the threshold as a line."""
     title = f"Rank rules on {file_name(name)}, by the exact SVD"
+    if t.has_noise_floor is not None:
+        title += ": it has a noise floor" if t.has_noise_floor else ": it has no noise floor"
     with figure(outputs, f"-threshold.{plot_format}", title, (8.5, 4.5)) as drawing:
         axes = plot_in(drawing, below_title(drawing).inset(right=2.2))
         draw_spectrum(
-            axes, values, in_units("Singular value", t.grey_levels), log=True, linewidth=1
+            axes,
+            values,
+            in_units("Singular value", t.grey_levels),
+            log=True,
+            linewidth=1,
+            label="the data",
         )
+        if t.of_noise is not None and t.of_noise.all():
+            label = f"pure noise of level {t.constants['gamma']:.3g}"
+            ranks = range(1, len(t.of_noise) + 1)
+            axes.plot(ranks, t.of_noise, color="0.65", linewidth=3, zorder=1.8, label=label)
         ordered = sorted(t.cuts.items(), key=lambda item: item[1].rank)
         for (rule, cut), marker, colour in zip(ordered, cycle("osD^v<>p*h"), cycle(PALETTE)):
             style: dict[str, Any] = {"color": colour, "fillstyle": "none", "markersize": 9}

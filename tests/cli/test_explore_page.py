@@ -128,7 +128,7 @@ def test_a_photograph_is_right_after_long_jumps_and_single_steps(explore, size):
         move(page, rank)
         assert_shows(page, "tsvd", truncation(rank))
     for _ in range(30):
-        page.press("#rank", "ArrowRight")
+        page.press("#slider", "ArrowRight")
     assert settled_rank(page) == 70
     assert page.inner_text("#rsvd-note").startswith("Rank 70:")
     assert_shows(page, "tsvd", truncation(70))
@@ -195,12 +195,14 @@ def test_one_pixel_and_zeros_are_exact_and_drawn_large_and_crisp(explore, pixels
 
 
 def test_the_address_and_the_slider_follow_each_other(explore):
+    start = settled_rank(explore("cat.png"))
+    assert 5 <= start <= 25
     page = explore("cat.png", "#rank=40")
     assert settled_rank(page) == 40
     for key, rank in (("ArrowRight", 41), ("End", 300), ("Home", 1)):
         page.keyboard.press(key)
         assert (settled_rank(page), page.evaluate("location.hash")) == (rank, f"#rank={rank}")
-    for address, rank in (("rank=7", 7), ("rank=9999", 300), ("rank=0", 1), ("rank=x", 97)):
+    for address, rank in (("rank=7", 7), ("rank=9999", 300), ("rank=0", 1), ("rank=x", start)):
         page.evaluate("address => { location.hash = address }", address)
         page.wait_for_selector(f"#tsvd-note:has-text('Rank {rank}:')")
         assert settled_rank(page) == rank
@@ -208,13 +210,13 @@ def test_the_address_and_the_slider_follow_each_other(explore):
 
 def test_clicks_on_the_slider_the_plot_and_the_rules_move_the_rank(explore):
     page = explore("cat.png --rank 2")
-    page.click("#rank")
-    assert settled_rank(page) in (150, 151)
+    page.click("#slider")
+    assert settled_rank(page) == round(300**0.5)
     page.locator("#spectrum > text", has_text="20").first.click()
     assert settled_rank(page) == 20
     page.click("#up")
     assert settled_rank(page) == 21
-    page.locator(".rule text").get_by_text("gd", exact=True).click()
+    page.click("circle[data-rank='97']")
     assert settled_rank(page) == 97
     page.click("#rules button:has-text('sqrt')")
     assert settled_rank(page) == 17
@@ -227,6 +229,22 @@ def test_the_page_fits_a_phone_and_shows_the_actual_size_on_request(explore):
     page.uncheck("#actual-size")
     page.set_viewport_size({"width": 320, "height": 640})
     assert page.evaluate("document.documentElement.scrollWidth") == 320
+    widths = [page.locator(name).bounding_box()["width"] for name in ("#tsvd", "#original")]
+    assert widths[0] > 1.9 * widths[1]
+
+
+def test_play_runs_through_the_ranks_and_save_gives_the_picture(explore):
+    np.save("a.npy", pixels := cat((12, 6)))
+    page = explore("a.npy --rank 2")
+    page.click("#play")
+    page.wait_for_selector("#tsvd-note:has-text('Rank 6:')")
+    assert page.inner_text("#play") == "Play"
+    move(page, 3)
+    with page.expect_download() as download:
+        page.click("#save")
+    saved = np.asarray(Image.open(download.value.path()).convert("RGB")).reshape(6, -1)
+    assert download.value.suggested_filename == "a-rank3-tsvd.png"
+    assert np.abs(saved - truncations(pixels)(3).clip(0, 255)).max() < 0.6
 
 
 def test_markup_in_a_name_is_shown_as_text(explore):

@@ -48,20 +48,30 @@ def test_the_shell_can_complete_a_command():
     assert done.stdout.split() == [b"--rank"]
 
 
-def test_the_tutorial_runs_in_order_and_writes_what_it_names():
-    page = (Path(__file__).parents[2] / "docs/tutorial.md").read_text(encoding="utf-8")
-    lines = re.findall(r"^rsvd (.*)", page, re.M)
-    for line in lines:
-        subprocess.run([sys.executable, "-m", "rsvdcli", *shlex.split(line)], check=True)
-    named = re.findall(r"`(rsvd-out/.+?)`", page.replace("`rsvd-out/`", ""))
-    assert len(lines) > 10 and len(named) > 5 and all(Path(name).is_file() for name in named)
-
-
-@pytest.mark.parametrize("name", ["stacks.md", "denoising.md"])
-def test_a_pages_examples_run_in_order(name):
-    page = (Path(__file__).parents[2] / "docs" / name).read_text(encoding="utf-8")
-    found = re.findall(r"```python\n(.*?)```|^rsvd ([^#\n]*)", page, re.M | re.S)
-    for code, line in found:
+@pytest.mark.parametrize(
+    "name",
+    ["README.md", "docs/tutorial.md", "docs/theory.md", "docs/stacks.md", "docs/denoising.md"],
+)
+def test_a_pages_examples_run_in_order_and_write_what_it_names(name):
+    page = (Path(__file__).parents[2] / name).read_text(encoding="utf-8")
+    found = re.findall(r"```python\n(.*?)```|^(?:\$ )?rsvd ([^#\n]*)", page, re.M | re.S)
+    settings = os.environ | {"BROWSER": "true"}
+    for code, line in dict.fromkeys(found):
         arguments = ["-c", code] if code else ["-m", "rsvdcli", *shlex.split(line)]
-        subprocess.run([sys.executable, *arguments], check=True)
-    assert len(found) > 2 and any(Path("rsvd-out").iterdir())
+        subprocess.run([sys.executable, *arguments], check=True, env=settings)
+    named = re.findall(r"`(rsvd-out/[^`]+)`", page)
+    assert len(found) > 2 and all(Path(name).is_file() for name in named)
+
+
+def test_every_link_and_figure_of_the_manual_is_there():
+    root = Path(__file__).parents[2]
+    script = (root / "docs/draw.py").read_text(encoding="utf-8")
+    assert all(figure.name in script for figure in (root / "docs/figures").iterdir())
+    for page in (*root.glob("*.md"), *root.glob("docs/*.md")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name}: {name}"
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+                slugs = [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+                assert anchor in slugs, f"{page.name}: {name}#{anchor}"

@@ -1,5 +1,7 @@
 """Tables on a terminal of 80 columns, and in Markdown and LaTeX."""
 
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,6 +12,7 @@ from rich.text import Text
 
 from rsvdcli.cli.app import main
 from rsvdcli.files.outputs import Outputs
+from rsvdcli.notices import DISTURBED
 from rsvdcli.report import coding, compress
 from rsvdcli.report.tables import save_tables, table
 
@@ -28,25 +31,45 @@ def shown(view, width=80):
     return capture.get()
 
 
-def test_markdown_holds_every_table_escaped(outputs):
-    first = table(["Input", "Relative\nerror"], [("a|b_*.png", "5%")])
-    save_tables(Group(Text("prose"), first, Group(table(["k"], [(3,)]))), outputs, "md")
-    assert outputs.path("-tables.md").read_text().splitlines() == [
+def test_markdown_holds_every_table_escaped_and_captioned(outputs):
+    first = table(["Input", "Relative\nerror"], [("a|b_*.png", "5%")], "Errors")
+    save_tables(Group(Text("a.png"), first, Group(table(["k"], [(3,)]))), outputs, "md", "sweep", 7)
+    assert outputs.path("-sweep-tables.md").read_text().splitlines() == [
         "| Input | Relative error |",
         "| :--- | ---: |",
         r"| a\|b\_\*.png | 5% |",
         "",
+        "Table: Errors. a.png. Seed 7.",
+        "",
         "| k |",
         "| :--- |",
         "| 3 |",
+        "",
+        "Table: a.png. Seed 7.",
     ]
+    assert outputs.path("-tables.md").read_text() == outputs.path("-sweep-tables.md").read_text()
 
 
-def test_latex_is_escaped(outputs):
-    save_tables(table(["Input", "Share"], [(r"[a]_&\~.png", "5%")]), outputs, "tex")
-    lines = outputs.path("-tables.tex").read_text().splitlines()
-    assert (lines[0], lines[-1]) == (r"\begin{tabular}{lr}", r"\end{tabular}")
-    assert r"{[}a]\_\&\textbackslash{}\textasciitilde{}.png & 5\% \\" in lines
+def test_latex_is_escaped_and_says_when_the_times_were_disturbed(outputs):
+    outputs.warnings = [DISTURBED]
+    save_tables(table(["Input", "", ""], [(r"[a]_&\~.png", "5%", "-8.01e-06")]), outputs, "tex")
+    text = outputs.path("-tables.tex").read_text()
+    assert r"{[}a]\_\&\textbackslash{}\textasciitilde{}.png & 5\% & $-8.01\times10^{-6}$" in text
+    assert "disturbed the times" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+def test_latex_fits_an_article(rsvd, tmp_path):
+    np.save(name := "猫 & a very long name, é_" + "x" * 40 + ".npy", np.eye(70))
+    rsvd("sweep cat.png --step 150 --versus log --tables tex --no-plots")
+    rsvd("experiment angles --tables tex --no-plots")
+    rsvd("compress " + f"'{name}' " * 12 + "cat.png -r 1 --tables tex --no-plots")
+    tables = "".join(path.read_text() for path in Path("rsvd-out").glob("*.tex"))
+    Path("a.tex").write_text(
+        rf"\documentclass{{article}}\begin{{document}}{tables}\end{{document}}"
+    )
+    log = subprocess.check_output(["pdflatex", "-interaction=nonstopmode", "a.tex"], text=True)
+    assert "Overfull" not in log
 
 
 def test_no_format_or_no_table_writes_nothing(outputs):

@@ -8,10 +8,16 @@ const REDRAW_MS = 200;
 const CONTRAST = 3;
 // A longer picture than this, such as a table of one row, is stretched to stay visible.
 const MOST_ASPECT = 10;
+// Playing takes a step this often, and each multiplies the rank by this.
+const PLAY_MS = 250;
+const PLAY_GROWTH = 1.12;
+// Values further below the first lie on the axis, so that round-off does not flatten the rest.
+const SPECTRUM_DECADES = 8;
+const ERROR_DECADES = 3;
 
 const element = (id) => document.getElementById(id);
 const main = document.querySelector("main");
-const slider = element("rank");
+const slider = element("slider");
 
 const data = JSON.parse(element("data").textContent);
 const A = decodeMatrix(data.pixels, data.height);
@@ -28,10 +34,13 @@ const panels = {
   error: panel("error"),
   layer: panel("layer"),
 };
-const plot = new SpectrumPlot(element("spectrum"), data.values, data.rules, moveTo);
+const spectrumPlot = new RankPlot(element("spectrum"), fullRank, moveTo);
+const errorPlot = new RankPlot(element("errors"), fullRank, moveTo);
 const tsvd = new Projection(A, data.tsvd);
 const rsvdByPowerIters = [];
 
+let target = 1;
+let playing = null;
 let nextSlice = null;
 let nextAddress = null;
 let redrawnAt = 0;
@@ -83,10 +92,9 @@ function redraw() {
   redrawnAt = performance.now();
 }
 
-/** Bring the pictures to the slider's rank, which may change between slices. */
+/** Bring the pictures to the target rank, which may change between slices. */
 function catchUp() {
   const start = performance.now();
-  const target = slider.valueAsNumber;
   const projections = Object.values(methods());
   const behind = () => projections.some((projection) => projection.rank !== target);
   if (nextSlice === null) redrawnAt = start;
@@ -100,21 +108,24 @@ function catchUp() {
 }
 
 function show(wanted) {
-  const rank = Math.max(1, Math.min(wanted, fullRank));
-  slider.value = element("rank-value").value = rank;
+  const rank = (target = Math.max(1, Math.min(wanted, fullRank)));
+  if (rankAtSlider() !== rank) slider.value = Math.log(rank) / Math.log(Math.max(fullRank, 2));
+  slider.setAttribute("aria-valuetext", rank);
+  element("rank").value = rank;
   element("storage").textContent = `${(100 * rank * data.storagePerRank).toFixed(2)}%`;
   element("break-even").textContent =
     `${rank > data.breakEvenRank ? "past " : ""}break-even at rank ${data.breakEvenRank}`;
   for (const button of element("rules").children) {
     button.setAttribute("aria-pressed", Number(button.value) === rank);
   }
-  plot.mark(rank);
+  spectrumPlot.mark(rank);
+  errorPlot.mark(rank);
   catchUp();
 }
 
 /** Browsers ignore or refuse a flood of changes to the address, so a lost one is tried again. */
 function writeAddress() {
-  const hash = `#rank=${slider.value}`;
+  const hash = `#rank=${target}`;
   clearTimeout(nextAddress);
   try {
     history.replaceState(null, "", hash);
@@ -130,32 +141,90 @@ function readAddress() {
 }
 
 function moveTo(rank) {
+  setPlaying(false);
   show(rank);
   writeAddress();
+}
+
+/** The first ranks change the picture most, so they get most of the slider. */
+function rankAtSlider() {
+  return Math.round(fullRank ** slider.valueAsNumber);
+}
+
+function stepByKey(event) {
+  const steps = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1 };
+  if (!(event.key in steps) || event.altKey) return;
+  event.preventDefault();
+  moveTo(target + steps[event.key]);
+}
+
+function setPlaying(wanted) {
+  clearInterval(playing);
+  playing = wanted ? setInterval(playOn, PLAY_MS) : null;
+  element("play").textContent = wanted ? "Pause" : "Play";
+  element("play").setAttribute("aria-pressed", wanted);
+}
+
+function playOn() {
+  if (nextSlice !== null) return;
+  show(Math.max(target + 1, Math.round(target * PLAY_GROWTH)));
+  writeAddress();
+  if (target === fullRank) setPlaying(false);
+}
+
+function togglePlay() {
+  if (playing === null && (target === fullRank || target === data.rank)) show(1);
+  setPlaying(playing === null);
+}
+
+function save() {
+  const stem = document.querySelector("h1").textContent.replace(/\.[^.]*$/, "");
+  while (nextSlice !== null) catchUp();
+  const link = document.createElement("a");
+  link.download = `${stem}-rank${target}-tsvd.png`;
+  link.href = element("tsvd").toDataURL();
+  link.click();
+}
+
+function plotErrors() {
+  const rsvd = data.rsvd[element("power-iters").value];
+  errorPlot.draw({ tsvd: data.tsvd.errors.slice(1), rsvd: rsvd.errors.slice(1) }, ERROR_DECADES);
 }
 
 function addRuleButton([name, rank]) {
   const button = element("rules").appendChild(document.createElement("button"));
   button.value = rank;
-  button.textContent = `${name} → ${rank}`;
+  button.textContent = `${name}: rank ${rank}`;
   button.addEventListener("click", () => moveTo(rank));
 }
 
 const aspect = Math.max(1 / MOST_ASPECT, Math.min(data.width / data.height, MOST_ASPECT));
 main.style.setProperty("--aspect", aspect);
 main.style.setProperty("--width", `${data.width}px`);
-slider.max = fullRank;
+element("rank").max = fullRank;
+spectrumPlot.draw({ "": data.values }, SPECTRUM_DECADES);
+spectrumPlot.drawRules(data.rules, data.values);
+plotErrors();
 data.rules.forEach(addRuleButton);
 panels.original.drawMatrix(A, data.span);
 element("original-note").textContent = `All ${fullRank} ${fullRank > 1 ? "layers" : "layer"}`;
 
-slider.addEventListener("input", () => moveTo(slider.valueAsNumber));
-element("down").addEventListener("click", () => moveTo(slider.valueAsNumber - 1));
-element("up").addEventListener("click", () => moveTo(slider.valueAsNumber + 1));
-element("power-iters").addEventListener("change", catchUp);
+slider.addEventListener("input", () => moveTo(rankAtSlider()));
+slider.addEventListener("keydown", stepByKey);
+element("rank").addEventListener("input", ({ target: field }) => {
+  if (Number.isInteger(field.valueAsNumber)) moveTo(field.valueAsNumber);
+});
+element("down").addEventListener("click", () => moveTo(target - 1));
+element("up").addEventListener("click", () => moveTo(target + 1));
+element("play").addEventListener("click", togglePlay);
+element("save").addEventListener("click", save);
+element("power-iters").addEventListener("change", () => {
+  plotErrors();
+  catchUp();
+});
 element("inspected").addEventListener("change", catchUp);
-element("actual-size").addEventListener("change", ({ target }) => {
-  main.classList.toggle("actual-size", target.checked);
+element("actual-size").addEventListener("change", ({ target: box }) => {
+  main.classList.toggle("actual-size", box.checked);
 });
 window.addEventListener("hashchange", readAddress);
 readAddress();

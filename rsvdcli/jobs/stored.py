@@ -1,0 +1,38 @@
+"""A picture's factors as an `.rsvd` file."""
+
+from rsvdcli.codec import api
+from rsvdcli.codec.form import Form
+from rsvdcli.codec.lossless import Extras
+from rsvdcli.files.picture import Picture
+from rsvdcli.lowrank.factors import Factors
+from rsvdcli.lowrank.quality import measure
+from rsvdcli.notices import note
+from rsvdcli.operators.arrays import Array
+
+
+def parts_of(picture: Picture) -> tuple[Array, Extras, Form]:
+    """As the codec takes them."""
+    pixels, dress, gaps, alpha = picture.pixels, picture.dress, picture.missing, picture.dress.alpha
+    if picture.frames:
+        pixels, alpha, gaps = map(picture.by_frame, (pixels, alpha, gaps))
+    form = Form(picture.frames, gaps, picture.marker, dress.inverted, dress.bottom_up, dress.lookup)
+    if dress.header:
+        form = form._replace(header=dress.header.to_bytes())
+    return pixels, Extras(alpha, dress.icc_profile, dress.png_colour), form
+
+
+def store_factors(picture: Picture, factors: Factors, rmse: float, room: int) -> bytes | None:
+    """The file for ready factors that leave this RMSE, for a stack or 8- or 16-bit levels."""
+    height, width = picture.pixels.shape[:2]
+    if not (picture.frames or api.can_store(height, width, picture.pixels.dtype)):
+        return None
+    if picture.frames and api.ENCODING_BYTES[2] * picture.pixels.size > room:
+        note("no .rsvd file is written: coding the factors needs more memory")
+        return None
+    return api.code_factors(*parts_of(picture), factors, rmse)
+
+
+def file_size(picture: Picture, factors: Factors) -> int:
+    """The bytes of that file, for values of any type."""
+    rmse = measure(picture.matrix, factors, None, picture.gaps).rmse
+    return len(api.code_factors(*parts_of(picture), factors, rmse))
