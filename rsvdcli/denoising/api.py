@@ -207,7 +207,12 @@ def describe(model: Model) -> None:
 def less(samples: Array, noise: Array, unit: float) -> tuple[Array, Array]:
     """The difference, within the range of the type; and the change, in the noise's unit."""
     if samples.dtype.kind == "f":
-        most = np.finfo(samples.dtype).max
+        most, eps = np.finfo(samples.dtype).max, float(np.finfo(samples.dtype).eps)
+        largest = max(
+            float(samples.max()), -float(samples.min()), float(np.finfo(samples.dtype).tiny) / eps
+        )
+        if 1000 * eps * largest < unit < float(most) / 1e5 - largest:  # the type does not show
+            return samples - noise * samples.dtype.type(unit), noise
         clean = (samples - noise * np.float64(unit)).clip(-most, most).astype(samples.dtype)
         return clean, (np.subtract(samples, clean, dtype=float) / (unit or 1)).astype(np.float32)
     limits, values = np.iinfo(samples.dtype), samples.astype(float)

@@ -35,17 +35,22 @@ class Removed:
         is_noisy = noise != 0
         if not is_noisy.any():
             return
-        noisy = values if is_noisy.all() else values[is_noisy]
+        is_all = is_noisy.all()
+        noisy = values if is_all else values[is_noisy]
         self.low, self.high = min(self.low, float(noisy.min())), max(self.high, float(noisy.max()))
         for c, channel in enumerate(self.model.within(box).channels):
             if not channel.levels.all():
                 continue
-            squares = np.square(noise[:, c])
-            squares *= ((self.model.gamma / channel.levels) ** 2)[:, None, None, None]
-            squares /= 1 if channel.map is None else channel.map**2
-            for row, terms in enumerate((squares, is_noisy[:, c])):
-                self.by_pixel[row][box[2:]] += terms.sum(axis=0)
-                self.by_frame[row, box[0]] += terms.sum(axis=(1, 2, 3))
+            shares = (self.model.gamma / channel.levels).astype(np.float32)
+            white = noise[:, c] * shares[:, None, None, None]
+            if channel.map is not None:
+                white /= channel.map
+            self.by_pixel[0][box[2:]] += np.einsum("f...,f...->...", white, white)
+            self.by_frame[0, box[0]] += np.einsum("fzyx,fzyx->f", white, white)
+            self.by_pixel[1][box[2:]] += len(white) if is_all else is_noisy[:, c].sum(axis=0)
+            self.by_frame[1, box[0]] += (
+                white[0].size if is_all else is_noisy[:, c].sum(axis=(1, 2, 3))
+            )
 
     @property
     def rms(self) -> float:

@@ -43,7 +43,8 @@ def noise_in_tile(task: Task) -> Array:
         for c, one in enumerate(model.channels)
     ]
     mended, spikes = zip(*(without_spikes(one.white, 1) for one in whitenings), strict=True)
-    planes = centred(np.stack(mended, axis=1).reshape(-1, *values.shape[2:]))
+    joined = np.stack(mended, axis=1) if len(mended) > 1 else mended[0]
+    planes = centred(joined.reshape(-1, *values.shape[2:]))
     found = (noise_in_picture if len(planes) <= PICTURE_PLANES else noise_in_stack)(planes)
     found = found.clip(-MOST_CHANGE, MOST_CHANGE, out=found).reshape(values.shape)
     for c, one in enumerate(whitenings):
@@ -110,6 +111,6 @@ def centred(planes: Array) -> Array:
     if max(planes.max(), -planes.min()) <= SINGLE_RANGE:
         planes = planes.astype(np.float32)
     else:
-        planes.clip(-DOUBLE_RANGE, DOUBLE_RANGE, out=planes)
+        planes = planes.clip(-DOUBLE_RANGE, DOUBLE_RANGE)
     planes -= planes.mean(axis=(1, 2, 3), keepdims=True)
     return planes

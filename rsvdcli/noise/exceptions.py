@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsvdcli.operators.arrays import Array
+from rsvdcli.operators.arrays import Array, row_slices
 
 MOST_BACKGROUNDS, LEAST_PIXELS = 3, 16
 RARE, COMMON = 0.02, 0.2  # shares of the other samples that have the background's value
@@ -25,7 +25,9 @@ class Background(NamedTuple):
 
 def find_backgrounds(values: Array, gaps: Array | None) -> tuple[Background, ...]:
     """In frames × slices × rows × columns. The side is too large for chance to fill a square."""
-    first, steady = values[0], (values == values[0]).all(axis=0)
+    first, steady = values[0], values[-1] == values[0]
+    if steady.any():
+        steady &= (values == first).all(axis=0)
     if gaps is not None:
         steady &= ~gaps.all(axis=0)
     like = (first[:, 1:, 1:] == first[:, :-1, 1:]) & (first[:, 1:, 1:] == first[:, 1:, :-1])
@@ -60,11 +62,11 @@ def in_background(values: Array, backgrounds: tuple[Background, ...]) -> Array |
 
 def typical_change(values: Array, gaps: Array | None) -> float:
     """A rough level from one frame to the next, which spikes do not move."""
-    step = max(len(values) // 32, 1)
+    step = max(len(values) // 12, 1)
     changes = np.abs(np.subtract(values[1::step], values[:-1:step], dtype=float))
     if gaps is not None:
         changes = changes[~(gaps[1::step] | gaps[:-1:step])]
-    changes = changes.ravel()[:: max(changes.size >> 16, 1)]
+    changes = changes.ravel()[:: max(changes.size >> 13, 1)]
     if not changes.size:
         return 0.0
     least = 1.0 if values.dtype.kind != "f" else 0.0
@@ -78,8 +80,11 @@ def without_spikes(values: Array, level: float) -> tuple[Array, tuple[Array, ...
         return values, None
     before, after = np.r_[1, : count - 1], np.r_[1:count, count - 2]
     before[0], after[-1] = 2, count - 3
-    rises = np.diff(values.astype(np.result_type(values, np.float32), copy=False), axis=0)
-    is_steep = np.abs(rises, out=rises) > SPIKE * level
+    is_steep = np.empty((count - 1, *values.shape[1:]), bool)
+    for some in row_slices(is_steep.shape, 1 << 16):  # in pieces that stay in the cache
+        dtype = np.result_type(values, np.float32)
+        rises = np.subtract(values[some.start + 1 : some.stop + 1], values[some], dtype=dtype)
+        np.greater(np.abs(rises, out=rises), SPIKE * level, out=is_steep[some])
     if not is_steep.any():
         return values, None
     steep = np.concatenate([is_steep[:1], is_steep[1:] & is_steep[:-1], is_steep[-1:]])

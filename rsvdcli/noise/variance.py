@@ -12,7 +12,7 @@ from rsvdcli.noise.local import local_variance
 from rsvdcli.noise.series import flattened
 from rsvdcli.operators.arrays import Array
 
-MOST_FRAMES, FEW_FRAMES, PIXELS_A_FRAME = 128, 8, 16
+MOST_FRAMES, FEW_FRAMES, PIXELS_A_FRAME = 64, 8, 16
 LEADING, MOVING = 0.25, 0.6  # shares of the components: always left out; signal, where things move
 ORDER = 3  # of the differences that remove what is smooth
 SHARED = 2.31  # pixels along an axis that share the noise of one such difference

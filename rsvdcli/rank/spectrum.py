@@ -19,7 +19,7 @@ from rsvdcli.rank.targets import rank_for_psnr, smallest_rank, tail_errors
 ELBOW_SPAN = 0.9
 # A fall by this factor from one σ to the next is a cliff; in noise the falls are far smaller.
 CLIFF = math.log(1.25)
-# Over this part of the spectrum, photographs fall 1.6 to 4 times as far as noise does.
+# Over this part of the spectrum, photographs fall 1.7 to 4.7 times as far as noise does.
 FLOOR_SPAN, STEEP, FLOOR_VALUES = (0.35, 0.8), 1.2, 10
 NOISE_KNOTS = 200
 
