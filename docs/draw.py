@@ -45,7 +45,7 @@ def keep(source, name):
     image = Image.open(source).convert("RGB")
     image.thumbnail((WIDTH, 4 * WIDTH), Image.Resampling.LANCZOS)
     if name.endswith(".png"):
-        image.quantize(128).save(FIGURES / name, optimize=True)
+        image.save(FIGURES / name, optimize=True)
     else:
         image.save(FIGURES / name, quality=85, optimize=True)
 

@@ -126,7 +126,7 @@ def draw_spectra(axes: "Axes", c: Compression, labels: dict[str, str]) -> None:
         draw_spectrum(
             axes, c.spectrum, ylabel, log=True, label="All values", linewidth=1, zorder=1.9
         )
-    mark_rank(axes, c.rank, c.rule, "lower left")
+    mark_rank(axes, c.rank, c.rule, "upper right" if c.original.frames else "lower left")
 
 
 def draw_maps(

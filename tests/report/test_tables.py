@@ -135,5 +135,5 @@ def test_the_commands_save_their_tables_and_total_a_batch(tmp_path, monkeypatch)
     with pytest.raises(SystemExit):
         main()
     total = sum(path.stat().st_size for path in tmp_path.glob("rsvd-out/*.rsvd"))
-    last = (tmp_path / "rsvd-out/summary-tables.md").read_text().splitlines()[-1]
+    last = (tmp_path / "rsvd-out/summary-tables.md").read_text().splitlines()[-3]
     assert "Total" in last and f"{total:,}" in last
