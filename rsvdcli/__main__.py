@@ -11,7 +11,9 @@ def start() -> None:
     """Run the program."""
     gc.set_threshold(YOUNG_OBJECTS, 2, 2)
     from rsvdcli.cli.app import main
+    from rsvdcli.cli.terminal import end_in_order_on_signals
 
+    end_in_order_on_signals()
     try:
         main()
     finally:

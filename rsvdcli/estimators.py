@@ -1,6 +1,7 @@
 """`rsvd` and `pca` as scikit-learn transformers. Rows are samples."""
 
-from numbers import Integral
+import math
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -15,21 +16,65 @@ except ImportError as error:
     ) from error
 
 from rsvdcli.lowrank.factors import leading_phases
-from rsvdcli.lowrank.pca import pca
+from rsvdcli.lowrank.pca import Components, pca
 from rsvdcli.lowrank.randomized import svd_by_name
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.base import MatrixLike
+from rsvdcli.rank.minka import likeliest_rank
 
 __all__ = ["PCA", "TruncatedSVD"]
 
 ACCEPTED: dict[str, Any] = {"accept_sparse": ("csr", "csc"), "dtype": (np.float64, np.float32)}
+EXACT_SOLVERS = ("full", "covariance_eigh", "arpack")
+SOLVERS = ("auto", "randomized", *EXACT_SOLVERS)
+SMALL_SIDE = 500  # up to this, scikit-learn's PCA is exact by default
+SMALL_SPARSE = 1 << 20  # entries; so few are made dense, and get the same answer as if they were
+TIGHT = 1e-12  # the tolerance that stands in for an exact solver on sparse data
+FIRST_RANK = 16  # of the search for a share of the variance in sparse data
 
 
 class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
-    """What the two estimators share. The settings are those of `rsvdcli.pca`."""
+    """What the two estimators share."""
 
-    _ddof = 0
-    components_: Array
+    algorithm: str
+    oversample: int | None
+    power_iters: int | None
+    tolerance: float | None
+    random_state: Any
+
+    def _settings(self, X: MatrixLike, algorithm: str, is_exact: bool) -> dict[str, Any]:
+        """The keywords of `rsvdcli.pca`. One of our own settings overrides `is_exact`."""
+        rng, tolerance = self.random_state, self.tolerance
+        if rng is None or isinstance(rng, np.random.RandomState):
+            rng = (rng or np.random).randint(2**31 - 1)
+        is_default = (self.oversample, self.power_iters, tolerance) == (None, None, None)
+        if is_exact and is_default and algorithm == "auto":
+            algorithm, tolerance = ("exact", None) if is_dense(X) else ("auto", TIGHT)
+        fixed = {"oversample": self.oversample, "power_iters": self.power_iters}
+        return {"algorithm": algorithm, "tolerance": tolerance, "rng": rng, **fixed}
+
+    def _keep(self, X: MatrixLike, Vt: Array, s: Array, variance: Array, total: float) -> None:
+        if len(Vt):  # scikit-learn's convention: the largest entry of each component is positive
+            Vt = Vt * leading_phases(Vt.T)[:, None]
+        self.components_ = Vt.astype(X.dtype)
+        self.singular_values_ = s
+        self.explained_variance_ = variance if total else np.zeros_like(variance)
+        self.explained_variance_ratio_ = self.explained_variance_ / (total or 1)
+        self.n_components_ = self._n_features_out = len(s)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+class TruncatedSVD(Projection):
+    """The leading right singular vectors of data that is not centred.
+
+    `algorithm` is one of ours, or scikit-learn's `randomized` or `arpack`. Its settings for those
+    are accepted, and not needed: `auto` iterates until it has converged.
+    """
 
     def __init__(
         self,
@@ -40,6 +85,10 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         power_iters: int | None = None,
         tolerance: float | None = None,
         random_state: Any = None,
+        n_iter: int = 5,
+        n_oversamples: int = 10,
+        power_iteration_normalizer: str = "auto",
+        tol: float = 0.0,
     ) -> None:
         self.n_components = n_components
         self.algorithm = algorithm
@@ -47,77 +96,203 @@ class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimato
         self.power_iters = power_iters
         self.tolerance = tolerance
         self.random_state = random_state
-
-    def _decompose(self, X: MatrixLike, settings: dict[str, Any]) -> tuple[Array, Array, Array]:
-        """The components, their singular values, and the variance along each."""
-        raise NotImplementedError
+        self.n_iter = n_iter
+        self.n_oversamples = n_oversamples
+        self.power_iteration_normalizer = power_iteration_normalizer
+        self.tol = tol
 
     def fit(self, X: MatrixLike, y: object = None) -> Self:
         """Find the components of X, which may be sparse."""
-        X = validate_data(self, X, ensure_min_samples=1 + self._ddof, **ACCEPTED)
-        if not isinstance(k := self.n_components, Integral) or not 1 <= int(k) <= min(X.shape):
-            raise ValueError(
-                f"n_components={k!r} must be a whole number from 1 to the smaller of "
-                f"n_samples={X.shape[0]} and n_features={X.shape[1]}"
-            )
-        settings = self.get_params()
-        settings["rank"], rng = settings.pop("n_components"), settings.pop("random_state")
-        legacy = isinstance(rng, np.random.RandomState)
-        Vt, s, variance = self._decompose(
-            X, settings | {"rng": rng.randint(2**31 - 1) if legacy else rng}
-        )
-        # scikit-learn's convention: the largest entry of each component is positive.
-        self.components_ = (Vt * leading_phases(Vt.T)[:, None]).astype(X.dtype)
-        self.singular_values_, self.explained_variance_ = s, variance
-        total = total_variance(X, self._ddof)
-        self.explained_variance_ratio_ = variance / total if total else np.zeros_like(variance)
-        self.n_components_ = self._n_features_out = len(s)
+        X = validate_data(self, X, **ACCEPTED)
+        rank = min(whole_rank(self.n_components, 1, X.shape[1], X.shape), X.shape[0])
+        algorithm = "auto" if self.algorithm in ("randomized", "arpack") else self.algorithm
+        is_exact = self.algorithm == "arpack" or max(X.shape) <= SMALL_SIDE
+        _, s, Vt = svd_by_name(X, rank, **self._settings(X, algorithm, is_exact))
+        self._keep(X, Vt, s, np.var(X @ Vt.T, axis=0, dtype=np.float64), total_variance(X, 0))
         return self
 
     def transform(self, X: MatrixLike) -> Array:
         """The coordinates of each sample along the components."""
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, **ACCEPTED)
-        if (mean := getattr(self, "mean_", None)) is None:
-            return X @ self.components_.T
-        if isinstance(X, np.ndarray):
-            return (X - mean).astype(X.dtype, copy=False) @ self.components_.T
-        return (X @ self.components_.T - mean @ self.components_.T).astype(X.dtype, copy=False)
+        return validate_data(self, X, reset=False, **ACCEPTED) @ self.components_.T
 
     def inverse_transform(self, X: Array) -> Array:
         """The samples that these coordinates stand for."""
         check_is_fitted(self)
-        samples = check_array(X, dtype=ACCEPTED["dtype"]) @ self.components_
-        samples += getattr(self, "mean_", 0)
-        return samples
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
-
-
-class TruncatedSVD(Projection):
-    """The leading right singular vectors of data that is not centred."""
-
-    def _decompose(self, X: MatrixLike, settings: dict[str, Any]) -> tuple[Array, Array, Array]:
-        _, s, Vt = svd_by_name(X, **settings)
-        return Vt, s, np.var(X @ Vt.T, axis=0, dtype=np.float64)
+        return check_array(X, dtype=ACCEPTED["dtype"]) @ self.components_
 
 
 class PCA(Projection):
-    """The leading principal components. Sparse data is centred without being made dense."""
+    """The leading principal components. Large sparse data is centred without being made dense.
 
-    _ddof = 1
+    `n_components` is a number, a share of the variance, `"mle"`, or None for all. scikit-learn's
+    exact solvers give exact results. Its other settings are accepted, and not needed.
+    """
 
-    def _decompose(self, X: MatrixLike, settings: dict[str, Any]) -> tuple[Array, Array, Array]:
-        self.mean_, components, _, variance = pca(X, **settings)
-        return components, np.sqrt(variance * (X.shape[0] - 1)), variance
+    def __init__(
+        self,
+        n_components: float | str | None = 2,
+        *,
+        algorithm: str = "auto",
+        oversample: int | None = None,
+        power_iters: int | None = None,
+        tolerance: float | None = None,
+        random_state: Any = None,
+        whiten: bool = False,
+        copy: bool = True,
+        svd_solver: str = "auto",
+        tol: float = 0.0,
+        iterated_power: int | str = "auto",
+        n_oversamples: int = 10,
+        power_iteration_normalizer: str = "auto",
+    ) -> None:
+        self.n_components = n_components
+        self.algorithm = algorithm
+        self.oversample = oversample
+        self.power_iters = power_iters
+        self.tolerance = tolerance
+        self.random_state = random_state
+        self.whiten = whiten
+        self.copy = copy
+        self.svd_solver = svd_solver
+        self.tol = tol
+        self.iterated_power = iterated_power
+        self.n_oversamples = n_oversamples
+        self.power_iteration_normalizer = power_iteration_normalizer
+
+    def fit(self, X: MatrixLike, y: object = None) -> Self:
+        """Find the components of X, which may be sparse."""
+        X = validate_data(self, X, ensure_min_samples=2, **ACCEPTED)
+        if not is_dense(X) and math.prod(X.shape) <= SMALL_SPARSE and self.algorithm == "auto":
+            X = X.toarray()
+        if self.svd_solver not in SOLVERS:
+            raise ValueError(f"svd_solver={self.svd_solver!r} is none of {', '.join(SOLVERS)}")
+        total, self.n_samples_ = total_variance(X, 1), X.shape[0]
+        found, rank = self._leading(X, total)
+        variance, spare = found.explained_variance[:rank], min(X.shape) - rank
+        s = np.sqrt(variance * (self.n_samples_ - 1))
+        self._keep(X, found.components[:rank], s, variance, total)
+        self.mean_ = found.mean
+        rest = found.explained_variance[rank:]
+        left = rest.sum() if len(rest) == spare else max(total - variance.sum(), 0)
+        self.noise_variance_ = float(left / spare) if spare and total else 0.0
+        return self
+
+    def _leading(self, X: MatrixLike, total: float) -> tuple[Components, int]:
+        """At least the components that are asked for, and how many those are."""
+        wanted: Any = self.n_components
+        full = min(X.shape)
+        is_share = (
+            isinstance(wanted, Real) and not isinstance(wanted, Integral) and 0 < float(wanted) < 1
+        )
+        if not (is_share or wanted in (None, "mle")):
+            rank = whole_rank(wanted, 0, full, X.shape)
+            is_small = self.svd_solver == "auto" and max(X.shape) <= SMALL_SIDE
+            settings = self._settings(
+                X, self.algorithm, is_small or self.svd_solver in EXACT_SOLVERS
+            )
+            return pca(X, max(rank, 1), **settings), rank
+        if wanted == "mle" and X.shape[0] < X.shape[1]:
+            raise ValueError("n_components='mle' is only supported if n_samples >= n_features")
+        settings = self._settings(X, self.algorithm, True)
+        if not is_share:
+            found = pca(X, full, **settings)
+            return found, likeliest_rank(found.explained_variance, X.shape[0]) if wanted else full
+        rank = full if is_dense(X) else min(FIRST_RANK, full)
+        while True:
+            found = pca(X, rank, **settings)
+            shares = np.cumsum(found.explained_variance / (total or 1))
+            needed = np.count_nonzero(shares <= wanted) + 1
+            if needed <= rank or rank == full:
+                return found, int(min(needed, full))
+            rank = min(2 * rank, full)
+
+    @property
+    def _scales(self) -> Array:
+        """What `whiten` divides each coordinate by."""
+        if not self.whiten:
+            return np.ones(self.n_components_, self.components_.dtype)
+        dtype = self.components_.dtype
+        return np.sqrt(self.explained_variance_).astype(dtype).clip(np.finfo(dtype).eps)
+
+    def transform(self, X: MatrixLike) -> Array:
+        """The coordinates of each sample along the components."""
+        check_is_fitted(self)
+        X = validate_data(self, X, reset=False, **ACCEPTED)
+        if is_dense(X):
+            scores = (X - self.mean_).astype(X.dtype, copy=False) @ self.components_.T
+        else:
+            scores = X @ self.components_.T - self.mean_ @ self.components_.T
+            scores = scores.astype(X.dtype, copy=False)
+        return scores / self._scales
+
+    def inverse_transform(self, X: Array) -> Array:
+        """The samples that these coordinates stand for."""
+        check_is_fitted(self)
+        X = check_array(X, dtype=ACCEPTED["dtype"], ensure_min_features=0)
+        samples = X * self._scales @ self.components_
+        samples += self.mean_
+        return samples
+
+    def _model_variances(self) -> Array:
+        """Along each component, in the model of Tipping and Bishop as scikit-learn has it."""
+        check_is_fitted(self)
+        above_noise = np.maximum(self.explained_variance_ - self.noise_variance_, 0)
+        return above_noise * (self.explained_variance_ if self.whiten else 1) + self.noise_variance_
+
+    def get_covariance(self) -> Array:
+        """Of the data under that model: the components, and equal noise in every direction."""
+        above_noise = self._model_variances() - self.noise_variance_
+        identity = np.eye(self.n_features_in_)
+        return self.components_.T * above_noise @ self.components_ + self.noise_variance_ * identity
+
+    def get_precision(self) -> Array:
+        """The inverse of that."""
+        variances = self._model_variances()
+        if not self.noise_variance_:
+            return np.linalg.inv(self.get_covariance())
+        excess, identity = 1 / variances - 1 / self.noise_variance_, np.eye(self.n_features_in_)
+        return self.components_.T * excess @ self.components_ + identity / self.noise_variance_
+
+    def score_samples(self, X: Array) -> Array:
+        """The log-likelihood of each sample under that model."""
+        precision = self.get_precision()
+        centred = validate_data(self, X, reset=False, dtype=ACCEPTED["dtype"]) - self.mean_
+        sign, log_determinant = np.linalg.slogdet(precision)
+        constant = len(precision) * math.log(2 * math.pi) - (
+            log_determinant if sign > 0 else -np.inf
+        )
+        return -(np.vecdot(centred, centred @ precision) + constant) / 2
+
+    def score(self, X: Array, y: object = None) -> float:
+        """Their mean."""
+        return float(self.score_samples(X).mean())
+
+
+def is_dense(X: MatrixLike) -> bool:
+    """Of validated data."""
+    return isinstance(X, np.ndarray)
+
+
+def whole_rank(wanted: Any, least: int, most: int, shape: tuple[int, int]) -> int:
+    """`n_components` as a number."""
+    if not isinstance(wanted, Integral) or not least <= int(wanted) <= most:
+        raise ValueError(
+            f"n_components={wanted!r} must be a whole number from {least} to {most}, for "
+            f"n_samples={shape[0]} and n_features={shape[1]}"
+        )
+    return int(wanted)
 
 
 def total_variance(X: MatrixLike, ddof: int) -> float:
-    """The sum of the columns' variances, with `ddof` as NumPy has it."""
-    dense = isinstance(X, np.ndarray)
-    variances = X.var(axis=0, dtype=np.float64) if dense else mean_variance_axis(X, axis=0)[1]
+    """The sum of the columns' variances, with `ddof` as NumPy has it; 0 if it is only round-off."""
+    if is_dense(X):
+        means, variances = X.mean(axis=0, dtype=np.float64), X.var(axis=0, dtype=np.float64)
+    else:
+        X = X.astype(np.float64)
+        X.sum_duplicates()
+        means, variances = mean_variance_axis(X, axis=0)
+    round_off = (X.shape[0] * np.finfo(float).eps * means) ** 2
+    if (variances <= round_off).all():
+        return 0.0
     return float(variances.sum()) * X.shape[0] / (X.shape[0] - ddof)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 
 DISTURBED = "other work on this machine has disturbed the times; run it again when that is done"
+is_command: ContextVar[bool] = ContextVar("is_command", default=False)
 on_stage: ContextVar[Callable[[str], None]] = ContextVar("on_stage", default=lambda label: None)
 
 
@@ -27,6 +28,11 @@ def note(message: str) -> None:
     warnings.warn(message, RsvdNote, stacklevel=3)
 
 
+def advice(for_command: str, for_python: str) -> str:
+    """The way out that this user can take: a flag means nothing to a Python program."""
+    return for_command if is_command.get() else for_python
+
+
 def stage(label: str) -> None:
     """Name the work that starts now, for whoever has set `on_stage`."""
     on_stage.get()(label)
@@ -38,7 +44,7 @@ def printable(text: str) -> str:
     for letter in text:
         if "\udc80" <= letter <= "\udcff":
             letter = f"\\x{ord(letter) & 0xFF:02x}"
-        elif unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp"):
+        elif unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") or letter in "\ufffe\uffff":
             letter = ascii(letter)[1:-1]
         spelled.append(letter)
     return "".join(spelled)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
+from rsvdcli.cli.cautions import check_gamma
 from rsvdcli.cli.options import (
     Gamma,
     Given,
@@ -93,6 +94,7 @@ def compress(
     methods, limits = solving.methods(showing.seed), (scaling.resources, pass_bars(showing))
     solver = Solver(rule(rank), gamma, methods.variant, showing.seed, *limits)
     others = further_rules(solver.rule, versus)
+    check_gamma(gamma, [solver.rule, *others])
 
     def job(name: str, path: Given, outputs: Outputs) -> Report:
         if mistaken:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Option
 
+from rsvdcli.cli.cautions import check_gamma
 from rsvdcli.cli.options import Force, Given, Reading, Showing, Strip, not_negative, positive, rule
 from rsvdcli.cli.scaling import memory_size
 from rsvdcli.notices import warn
@@ -71,6 +72,8 @@ def encode(
             "give only one of --psnr, --rmse, --max-abs-error, --bpp, --size and --rank"
         )
     chosen = None if rank is None else rule(rank)
+    if chosen or any(target is not None for target in targets.values()):
+        check_gamma(gamma, [chosen])
     named, showing = showing.with_file(inputs, (".rsvd",), reading.stack)
 
     from rsvdcli.cli.batch import Report, run

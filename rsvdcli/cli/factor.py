@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, BadParameter, Option
 
+from rsvdcli.cli.cautions import check_gamma, check_unused
 from rsvdcli.cli.options import Force, Gamma, Given, Reading, Showing, Tolerance, rule
 from rsvdcli.cli.scaling import Scaling, pass_bars
 from rsvdcli.lowrank.algorithms import ALGORITHMS, EIG_ALGORITHMS, eig_algorithm
@@ -73,6 +74,11 @@ def factor(
         raise BadParameter(f"--kind {kind} has {', '.join(names)}", param_hint="'--algorithm'")
     chosen = eig_algorithm(chosen, oversample, power_iters) if kind == "eig" else chosen
     rank_rule = rule(rank if rank is not None else "100%" if kind == "polar" else "gd")
+    check_gamma(gamma, [rank_rule])
+    if chosen == "exact":
+        check_unused(
+            {"-p": oversample, "-q": power_iters, "--tolerance": tolerance}, "--algorithm exact"
+        )
     target, showing = showing.with_file(inputs, (".npz", ".mat"), reading.stack)
     named = target.suffix.lower()[1:] if target else ""
     if file_format and named in ("npz", "mat") and named != file_format:

@@ -5,20 +5,21 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from rsvdcli.cli.cautions import caution, forget
+
 FIGURES = {"plot_format", "no_plots"}
 BATCHES = {"recursive", "keep_tree"}
 # Options that do nothing in a command. They are hidden there, and still accepted.
 IDLE = {
-    "sweep": BATCHES | {"gray"},
+    "sweep": BATCHES | {"gray", "stack"},
     "spectrum": BATCHES | {"seed"},
     "threshold": BATCHES | {"seed"},
-    "explore": BATCHES | FIGURES | {"tables"},
+    "explore": BATCHES | FIGURES | {"tables", "stack"},
     "encode": FIGURES | {"seed"},
     "decode": FIGURES | {"seed"},
     "info": FIGURES | {"seed", "threads", "output", "keep_tree", "tables"},
     "denoise": {"seed"},
-    "factor": FIGURES,
-    **dict.fromkeys(("grid", "bounds", "angles", "scaling", "methods"), BATCHES),
+    **dict.fromkeys(("grid", "bounds", "angles", "scaling", "methods"), BATCHES | {"stack"}),
 }
 
 
@@ -28,6 +29,19 @@ class Command(TyperCommand):
     def get_short_help_str(self, limit: int = 45) -> str:
         """The whole first line, for the list of commands."""
         return (self.help or "").partition("\n")[0]
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Of an option that is given twice, the parser keeps the last without a word."""
+        forget()
+        given = self.make_parser(ctx).parse_args(list(args))[2]
+        for parameter in dict.fromkeys(given):
+            is_single = not (parameter.multiple or getattr(parameter, "is_flag", True))
+            if is_single and given.count(parameter) > 1:
+                flag = max(parameter.opts, key=len)
+                has_versus = flag == "--rank" and any(p.name == "versus" for p in self.params)
+                hint = ", and --versus adds another" if has_versus else ""
+                caution(f"{flag} is given more than once; the last counts{hint}")
+        return super().parse_args(ctx, args)
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         inputs = [spelling(p) for p in self.params if p.param_type_name == "argument"]

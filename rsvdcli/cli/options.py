@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, BadParameter, Option
 
+from rsvdcli.cli.cautions import check_unused
 from rsvdcli.cli.groups import Group
 from rsvdcli.lowrank.algorithms import ALGORITHMS, SKETCHES, Variant
 from rsvdcli.memory import MAX_PIXELS
@@ -311,6 +312,10 @@ class Solving(Group):
         sketch = self.sketch.value if self.sketch else None
         settings = (self.oversample, self.power_iters, sketch, self.tolerance)
         variant = Variant(self.algorithm.value, *settings)
+        if self.method == "tsvd":
+            algorithm = None if self.algorithm.value == "auto" else self.algorithm
+            flags = ("--algorithm", "-p", "-q", "--sketch", "--tolerance")
+            check_unused(dict(zip(flags, (algorithm, *settings), strict=True)), "--method tsvd")
         if self.classic:
             if self.algorithm.value not in ("auto", "basic") or sketch:
                 raise BadParameter("--classic takes -p and -q; leave out --algorithm and --sketch")

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from rsvdcli.cli.cautions import check_gamma
 from rsvdcli.cli.options import Gamma, Input, Rank, Reading, Showing, rule
 
 
@@ -22,6 +23,7 @@ def spectrum(
     from rsvdcli.report.spectrum import report
 
     chosen = rule(rank)
+    check_gamma(gamma, [chosen])
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
         picture = reading.open(path).picture()

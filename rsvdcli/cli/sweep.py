@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
+from rsvdcli.cli.cautions import check_gamma
 from rsvdcli.cli.options import Gamma, Input, Rank, Reading, Showing, Solving, further_rules, rule
 from rsvdcli.cli.terminal import progress
 from rsvdcli.notices import note
@@ -46,6 +47,7 @@ def sweep(
     from rsvdcli.report.sweep import report
 
     rules = [rule(rank), *further_rules(rule(rank), versus)]
+    check_gamma(gamma, rules)
     methods = solving.methods(showing.seed)
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:

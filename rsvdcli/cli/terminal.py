@@ -1,13 +1,14 @@
 """Results on stdout; messages and progress on stderr."""
 
 import _thread
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from rsvdcli.notices import on_stage
+from rsvdcli.notices import on_stage, printable
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -31,7 +32,8 @@ def display(view: "RenderableType", *, stderr: bool = False) -> None:
 
 def say(kind: str, message: str) -> None:
     """One line, never wrapped, so that scripts can search it."""
-    print(f"{kind}: {' '.join(message.splitlines())}", file=sys.stderr)
+    line = printable(message.replace("\n", " "))
+    print(f"{kind}: {line}", file=sys.stderr)
 
 
 def clear_stage() -> None:
@@ -100,6 +102,19 @@ def stages(*, hidden: bool) -> Iterator[None]:
     finally:
         on_stage.reset(token)
         _spinners.pop().stop()
+
+
+def end_in_order_on_signals() -> None:
+    """Leave by an exception, as after Ctrl-C, so that temporary files are removed."""
+
+    def leave(number: int, _: Any) -> None:
+        signal.signal(number, signal.SIG_DFL)  # a second one ends it at once
+        raise SystemExit(128 + number)
+
+    for name in ("SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) is signal.SIG_DFL:  # nohup ignores the second
+            signal.signal(number, leave)
 
 
 @contextmanager

@@ -20,6 +20,7 @@ from rsvdcli.lowrank.factors import Factors
 from rsvdcli.lowrank.quality import measure
 from rsvdcli.memory import MAX_PIXELS, require_memory
 from rsvdcli.noise.estimate import usual_level
+from rsvdcli.notices import advice
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.checks import refuse_masked
 from rsvdcli.parallel import own_threads
@@ -96,7 +97,9 @@ def code(
     if name == "psnr" and not (version == 1 and kind.has_white):
         name, value = "rmse", rmse_at(value, kind.peak(pixels, gaps))
     with own_threads():
-        original, noise = original_of(file, pixels, form) if version == 2 else None, None
+        bound = value if name == "max_abs_error" else None
+        original = original_of(file, pixels, form, bound) if version == 2 else None
+        noise = None
         if name is None:
             planes = original.planes if original else as_planes(pixels[None])
             noise = gamma or usual_level(planes, original.gaps if original else None, file.channels)
@@ -191,7 +194,7 @@ def require_storable(dtype: np.dtype[np.generic]) -> None:
     if dtype.newbyteorder("=") not in TYPES.values():
         raise ValueError(
             f".rsvd holds real numbers of up to 64 bits, not {dtype} values; "
-            "convert them, or save their factors with `rsvd factor`"
+            f"convert them, or keep their factors, from {advice('`rsvd factor`', 'rsvd()')}"
         )
 
 
@@ -218,8 +221,9 @@ def decode_all(data: bytes, max_pixels: int) -> tuple[Array, Extras, Form]:
     """Undo `code`. The pixels always have an axis of channels."""
     file = Container.parse(bytes(memoryview(data)))
     if file.pixels > max_pixels:
+        limit = advice("--max-pixels", "max_pixels")
         raise ValueError(
-            f"it has {file.pixels:,} pixels, and --max-pixels is {max_pixels:,}; raise it to go on"
+            f"it has {file.pixels:,} pixels, and {limit} is {max_pixels:,}; raise it to go on"
         )
     needed = DECODING_BYTES[file.body_version] * padded_samples(file)
     require_memory(needed, "decoding", "free some memory")

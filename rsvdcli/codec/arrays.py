@@ -35,14 +35,36 @@ from rsvdcli.lowrank.inpainting import inpainted
 from rsvdcli.operators.arrays import Array, row_slices
 
 RANK_LOSS = 1.01  # times the truncation's RMSE: 0.09 dB
+FAR_STEPS, FAR_FROM_USUAL = 2.0**20, 1000  # times the bound; times the largest other sample
 FINEST_SHARE = 1e-6  # of the range: a truncation of floats is stored no more exactly
 
 
-def original_of(file: Container, pixels: Array, form: Form) -> Original:
-    """The planes with their gaps filled, and all of their file but its layout."""
+def outliers_of(planes: Array, gaps: Array | None, bound: float) -> Array | None:
+    """Samples so far beyond all the others that the bound would be lost in their round-off."""
+    far = FAR_STEPS * bound
+    if max(float(planes.max()), -float(planes.min())) <= far:
+        return None
+    sizes = np.abs(planes, dtype=float)
+    if gaps is not None:
+        sizes[gaps] = 0
+    usual = float(sizes.max(where=sizes <= far, initial=0))
+    is_far = sizes > max(far, FAR_FROM_USUAL * usual)
+    most = math.inf if planes.dtype.kind == "f" else MAX_INTEGER  # beyond these it is refused
+    return is_far if usual and is_far.any() and sizes.max() < most else None
+
+
+def original_of(file: Container, pixels: Array, form: Form, bound: float | None = None) -> Original:
+    """The planes with their gaps filled, and all of their file but its layout.
+
+    With a `bound` on each sample, outliers are kept exactly, and the layout codes the rest.
+    """
     shape = (-1, *file.shape)
     planes = as_planes(pixels.reshape(shape))
     gaps = None if form.gaps is None else as_planes(form.gaps.reshape(shape))
+    far = outliers_of(planes, gaps, bound) if bound else None
+    outliers = None if far is None else (far, planes[far])
+    if far is not None:
+        planes = inpainted(planes, far if gaps is None else far | gaps)
     known = planes if gaps is None else planes[~gaps]
     low, high = (known.min().item(), known.max().item()) if known.size else (0, 0)
     if not math.isfinite(high - low):
@@ -56,10 +78,11 @@ def original_of(file: Container, pixels: Array, form: Form) -> Original:
         sides = form.frames.shape
         file = file.with_section(SHAPE, struct.pack(f"<?{len(sides)}I", form.frames.last, *sides))
     if gaps is None:
-        return Original(file, planes)
+        return Original(file, planes, outliers=outliers)
     marker = math.nan if form.marker is None else form.marker
     stored = 0 if form.marker is None and file.dtype.kind != "f" else marker
-    return Original(write_gaps(file, gaps, stored), inpainted(planes, gaps), gaps, marker)
+    file = write_gaps(file, gaps, stored)
+    return Original(file, inpainted(planes, gaps), gaps, marker, outliers)
 
 
 def encoder_for(original: Original, planes: Array | None = None) -> Encoder:

@@ -63,6 +63,8 @@ class Original:
     planes: Array
     gaps: Array | None = None
     marker: float = math.nan
+    outliers: tuple[Array, Array] | None = None
+    """Where samples are to be kept exactly, and their values. `planes` has others there."""
 
     @cached_property
     def known(self) -> int:
@@ -101,9 +103,14 @@ class Original:
             mask |= samples == self.marker
         if self.gaps is not None:
             mask &= ~self.gaps
+        planes = self.planes
+        if self.outliers is not None:
+            (is_far, values), planes = self.outliers, planes.copy()
+            planes[is_far] = values
+            mask |= is_far
         if not mask.any():
             return file
-        values = self.planes[mask].astype(file.dtype.newbyteorder("<"))
+        values = planes[mask].astype(file.dtype.newbyteorder("<"))
         by_byte = values.view(np.uint8).reshape(len(values), -1).T.tobytes()
         return file.with_section(EXACT, zlib.compress(np.packbits(mask).tobytes() + by_byte))
 

@@ -13,7 +13,7 @@ from rsvdcli.memory import require_memory
 from rsvdcli.noise.estimate import estimate, told
 from rsvdcli.noise.model import Model
 from rsvdcli.noise.series import Box, Layout, Series
-from rsvdcli.notices import note, stage, warn
+from rsvdcli.notices import advice, note, stage, warn
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.checks import refuse_masked
 from rsvdcli.parallel import own_threads, thread_map
@@ -172,7 +172,8 @@ def denoise_series(
         worked_on = worked_on.without(~(wishes.gamma > 0))
     model, dtype = model_of(worked_on, wishes), result_type(series.dtype, wishes)
     if not model.gamma:
-        warn("no noise level can be estimated, so nothing is changed; --gamma gives one")
+        gamma = advice("--gamma", "gamma")
+        warn(f"no noise level can be estimated, so nothing is changed; {gamma} gives one")
     elif wishes.gamma is None:
         describe(model)
     removed, total, shift = Removed(series.shape, model), 0.0, 0.0
@@ -188,7 +189,7 @@ def denoise_series(
     if abs(shift) > MOST_SHIFT * total > 0:
         warn(
             f"rounding to {dtype} moves the mean by {-shift / total:+.0%}; "
-            "--float keeps it (in Python, pass floats)"
+            + advice("--float keeps it", "pass floats to keep it")
         )
     else:
         removed.check(is_estimate=wishes.gamma is None)

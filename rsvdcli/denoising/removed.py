@@ -6,7 +6,7 @@ import numpy as np
 
 from rsvdcli.noise.model import Model
 from rsvdcli.noise.series import Box
-from rsvdcli.notices import warn
+from rsvdcli.notices import advice, warn
 from rsvdcli.operators.arrays import Array
 
 # On photographs and stacks, white noise that is removed at its own level correlates by under 0.03.
@@ -74,7 +74,7 @@ class Removed:
         """Warn where detail may have gone with the noise, or noise has stayed."""
         if not self.rms > HARMLESS * (self.high - self.low) >= 0 or not self.by_frame[0].any():
             return
-        signs, boxes, way_out = [], self._in_boxes(), "a lower --gamma"
+        signs, boxes, way_out = [], self._in_boxes(), advice("a lower --gamma", "a lower gamma")
         if self.correlation > MOST_CORRELATION:
             signs.append(f"neighbouring pixels correlate by {self.correlation:.2f}")
         quiet, loud, strongest = np.sqrt(np.quantile(boxes, (0.1, 0.9, 0.98)) / boxes.mean())
@@ -85,7 +85,7 @@ class Removed:
         elif is_stack and self.model.kind != "poisson" and loud > MOST_CONTRAST * quiet > 0:
             signs.append(f"it is {loud / quiet:.1f} times as strong in some places as in others")
         if is_stack and self.model.kind == "white" and self.correlation <= MOST_CORRELATION:
-            way_out = "--noise varying"
+            way_out = advice("--noise varying", 'noise="varying"')
         if signs:
             warn(
                 f"what was removed does not look like noise: {' and '.join(signs)}; "
@@ -100,5 +100,5 @@ class Removed:
         if passed > len(counts) // 4:
             warn(
                 f"little was removed from {passed} of the {len(counts)} frames: their noise passes "
-                "for signal; --gamma gives its level"
+                f"for signal; {advice('--gamma', 'gamma')} gives its level"
             )

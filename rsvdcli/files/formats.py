@@ -109,26 +109,26 @@ def is_text(head: bytes, _: Path) -> bool:
     return not TEXT_IMAGES.match(head) and encoding_of(head) is not None
 
 
-OPTIONS = ("axes", "series")
-ARRAY = ("axes",)
+OPTIONS = ("axes", "series", "variable", "sheet")
+ARRAY, ARRAYS, SERIES = ("axes",), ("axes", "variable"), ("axes", "series")
 FORMATS = (
     Format("coded", "", begins(SIGNATURE)),
-    Format("matrices.zarr_array", ".zarr", lambda _, path: is_zarr(path), ARRAY),
+    Format("matrices.zarr_array", ".zarr", lambda _, path: is_zarr(path), ARRAYS),
     Format("matrices.npy", ".npy", begins(rb"\x93NUMPY"), ARRAY, ".npy"),
-    Format("tables.workbook", ".xlsx .xlsm", is_workbook),
-    Format("matrices.matlab_hdf5", "", begins(rb"MATLAB 7\.3"), ARRAY),
-    Format("matrices.hdf5", ".h5 .hdf5", is_hdf5, ARRAY),
-    Format("matrices.netcdf", ".nc", begins(rb"CDF[\1\2\5]"), ARRAY, ".nc"),
-    Format("matrices.npz", ".npz", begins(rb"PK(\x03\x04|\x05\x06)"), ARRAY),
+    Format("tables.workbook", ".xlsx .xlsm", is_workbook, ("sheet",)),
+    Format("matrices.matlab_hdf5", "", begins(rb"MATLAB 7\.3"), ARRAYS),
+    Format("matrices.hdf5", ".h5 .hdf5", is_hdf5, ARRAYS),
+    Format("matrices.netcdf", ".nc", begins(rb"CDF[\1\2\5]"), ARRAYS, ".nc"),
+    Format("matrices.npz", ".npz", begins(rb"PK(\x03\x04|\x05\x06)"), ARRAYS),
     Format("matrices.market", ".mtx", begins(rb"(?i)%%matrixmarket")),
-    Format("images.fits", ".fits .fit .fts", begins(rb"SIMPLE  ="), OPTIONS, ".fits"),
-    Format("images.tiff.source", ".tif .tiff", begins(rb"II[*+]\0|MM\0[*+]"), OPTIONS, ".tiff"),
+    Format("images.fits", ".fits .fit .fts", begins(rb"SIMPLE  ="), SERIES, ".fits"),
+    Format("images.tiff.source", ".tif .tiff", begins(rb"II[*+]\0|MM\0[*+]"), SERIES, ".tiff"),
     Format("images.nifti", ".nii .nii.gz", is_nifti, ARRAY, ".nii"),
     Format("images.mrc", ".mrc .mrcs", is_mrc, ARRAY, ".mrc"),
     Format("images.netpbm", ".pbm .pgm .ppm .pnm .pfm", begins(rb"P[1-6fF]\s+(#|\d+\s+\d)")),
     Format("images.envi", ".hdr", is_envi, ARRAY, ".hdr"),
     Format("tables.delimited", ".csv .tsv .txt", is_text),
-    Format("matrices.matlab", ".mat", is_matlab, ARRAY),
+    Format("matrices.matlab", ".mat", is_matlab, ARRAYS),
     Format("images.heif", ".heic .heif .hif", is_heif),
     Format("images.pillow", "", begins(rb"\x89PNG"), written=".png"),
     Format("images.pillow", "", begins(rb"\xff\xd8\xff"), written=".jpg"),
@@ -178,13 +178,14 @@ def open_input(path: Path, selection: Selection) -> Source:
         warn("--frame-axis is for arrays; the frames of an image file are its pages or bands")
     selection.index(source.frames + source.previews)
     if selection.frame is None and source.frames > 1:
-        ways = (
-            "--frame 2 picks the second" + ", --frame all takes them as a stack" * selection.stacks
-        )
+        ways = "--frame 2 picks the second"
+        if selection.stacks:
+            ways += ", --frame all takes them as a stack"
         warn(f"the file has {source.frames} frames; using the first ({ways})")
     size = source.size or size
     suffix = named if same_format(named, source.suffix) else source.suffix
-    return replace(source, size=size and size // source.frames, spools=tuple(spools), suffix=suffix)
+    share = None if size is None else size // source.frames
+    return replace(source, size=share, spools=tuple(spools), suffix=suffix)
 
 
 def read_coded(path: Path) -> bytes:

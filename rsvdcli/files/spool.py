@@ -12,6 +12,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 from typing import IO, Any
 
+from rsvdcli.files.text_cost import TextCost
 from rsvdcli.memory import available_memory, format_bytes
 
 STANDARD = Path("-")
@@ -19,7 +20,6 @@ STANDARD = Path("-")
 PACKERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
 CHUNK = 1 << 20
 PIXEL_BYTES = 64  # more than a pixel or a number takes in any format
-LINE_BYTES = 150  # of memory, for each line of a text that is being parsed
 
 
 def is_pipe(path: Path) -> bool:
@@ -43,18 +43,19 @@ class Spool:
         """`look` sees the first megabyte, to refuse what it can. It says whether that is text."""
         folder = mkdtemp(prefix="rsvd-")
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        self.path, size, lines, is_text = Path(folder, name), 0, 0, False
+        self.path, size, text = Path(folder, name), 0, None
         free = min(available_memory(), shutil.disk_usage(folder).free)
         with self.path.open("wb") as copy:
             while chunk := file.read(CHUNK):
                 size += copy.write(chunk)
                 if size == CHUNK:
                     copy.flush()
-                    is_text = look(self.path)
-                lines += chunk.count(b"\n") if is_text else 0
+                    text = TextCost() if look(self.path) else None
+                if text:
+                    text.add(chunk)
                 if size > CHUNK + PIXEL_BYTES * max_pixels:
                     raise ValueError(f"it holds more than --max-pixels, {max_pixels:,}, allows")
-                if (3 * size + LINE_BYTES * lines if is_text else 2 * size) > free:
+                if (text.needed if text else 2 * size) > free:
                     raise MemoryError(
                         f"it goes on past {format_bytes(size)}, and {format_bytes(free)} of memory "
                         "is free; a plain .npy or TIFF file can be streamed"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rsvdcli.lowrank.factors import Factors, rescaled
-from rsvdcli.lowrank.gram import SMALL_SIDE, WAY_OUT, gram_problem
+from rsvdcli.lowrank.gram import SMALL_SIDE, gram_problem, way_out
 from rsvdcli.lowrank.orthonormal import GRAM_RESOLUTION, lapack_svd, straightened
 from rsvdcli.memory import require_memory
 from rsvdcli.operators.arrays import Array, adjoint, column_squares
@@ -49,7 +49,7 @@ def singular_values(A: MatrixLike) -> Array:
         squares = gram_problem(A).values
         if squares[-1] > SPECTRUM_RESOLUTION * squares[0]:
             return np.sqrt(squares) / A.scale
-    require_memory(2 * double(A.dtype).itemsize * A.array.size, "the full spectrum", WAY_OUT)
+    require_memory(2 * double(A.dtype).itemsize * A.array.size, "the full spectrum", way_out())
     try:
         with blas_threads(min(A.shape)):
             return np.linalg.svd(in_double(A), compute_uv=False) / A.scale
@@ -62,7 +62,7 @@ def gram_factors(A: Dense, rank: int) -> Factors | None:
     (m, n), r = A.shape, min(A.shape)
     if r <= SMALL_SIDE:
         return None
-    require_memory(3 * double(A.dtype).itemsize * rank * (m + n), "the exact SVD", WAY_OUT)
+    require_memory(3 * double(A.dtype).itemsize * rank * (m + n), "the exact SVD", way_out())
     problem = gram_problem(A)
     total, (squares, V) = problem.trace, problem.leading(rank)
     del problem
@@ -89,9 +89,9 @@ def lapack_factors(A: Dense, rank: int) -> Factors:
     (m, n), r = A.shape, min(A.shape)
     workspace = 4 * r * r + 7 * r
     if workspace >= 2**31:
-        raise MemoryError(f"a {m}x{n} matrix overflows LAPACK's 32-bit workspace; {WAY_OUT}")
+        raise MemoryError(f"a {m}x{n} matrix overflows LAPACK's 32-bit workspace; {way_out()}")
     entries = 4 * m * n + 2 * r * r + workspace
-    require_memory(double(A.dtype).itemsize * entries, "the exact SVD", WAY_OUT)
+    require_memory(double(A.dtype).itemsize * entries, "the exact SVD", way_out())
     whole = lapack_svd(in_double(A))
     single_is_enough = np.linalg.norm(whole.s[rank:]) >= SINGLE_PRECISION_ERROR * whole.s[0]
     return whole.truncated(rank).astype(A.dtype if single_is_enough else whole.U.dtype)

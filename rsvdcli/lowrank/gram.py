@@ -8,13 +8,13 @@ import numpy as np
 
 from rsvdcli.lowrank.orthonormal import descending_eigh, gram, triangular_inverse
 from rsvdcli.memory import require_memory
+from rsvdcli.notices import advice
 from rsvdcli.operators.arrays import STRIP_ENTRIES, Array, adjoint, row_slices
 from rsvdcli.operators.dense import Dense
 from rsvdcli.operators.precision import double
 from rsvdcli.operators.products import gram_of_strips
 from rsvdcli.parallel import blas_threads, own_threads, shares, thread_map
 
-WAY_OUT = "use --method rsvd with a rank that needs no full spectrum, such as --rank 100"
 # Up to this many rows or columns LAPACK's SVD is quick, and a Gram matrix gains little.
 SMALL_SIDE = 64
 # Up to this size, importing SciPy costs more than its finer control of LAPACK saves.
@@ -26,6 +26,14 @@ EXACT_TERMS = 1024
 REFLECTORS = 128
 
 
+def way_out() -> str:
+    """Where the exact SVD does not fit."""
+    return advice(
+        "use --method rsvd with a rank that needs no full spectrum, such as --rank 100",
+        "use rsvd() with a number for the rank",
+    )
+
+
 def prepare_for(shape: tuple[int, ...]) -> None:
     """Import SciPy now if this shape needs it, so that the import is no part of a method's time."""
     if min(shape) > NUMPY_SIDE:
@@ -35,7 +43,7 @@ def prepare_for(shape: tuple[int, ...]) -> None:
 def short_side_gram(A: Dense, copies: int) -> Array:
     """The smaller of AᴴA and AAᴴ in double precision, if `copies` of it fit in memory."""
     r, dtype = min(A.shape), double(A.dtype)
-    require_memory(copies * dtype.itemsize * r * r, "the exact SVD", WAY_OUT)
+    require_memory(copies * dtype.itemsize * r * r, "the exact SVD", way_out())
     wide = A.shape[0] < A.shape[1]
     tall = A.array.T if wide else A.array
     if tall.dtype == np.uint8:
@@ -126,7 +134,7 @@ class Eigenproblem:
                 )
                 if len(values) == count:  # inside a cluster of equal values it can return fewer
                     return values, vectors
-        require_memory(3 * self._G.nbytes, "the exact SVD", WAY_OUT)
+        require_memory(3 * self._G.nbytes, "the exact SVD", way_out())
         return eigh_tridiagonal(*T, lapack_driver="stevd")
 
 

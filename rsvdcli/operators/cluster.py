@@ -154,6 +154,12 @@ class Chunked(Passes):
 
 def from_dask(array: Any) -> Operator:
     """A Dask array of any chunking, on the current Dask client or Dask's own threads."""
+    chunk = getattr(array, "_meta", None)
+    if hasattr(chunk, "nnz"):
+        raise ValueError(
+            "this Dask array has sparse chunks; pass array.compute(), which stays sparse, "
+            "or make each chunk dense with map_blocks"
+        )
     if np.isnan(array.shape).any():
         array = array[...].compute_chunk_sizes()
     checked_shape(array.shape)

@@ -15,6 +15,10 @@ def as_operator(A: MatrixLike, *, check: bool = True) -> Operator:
     """Wrap and check whatever the caller gave, without copying a dense matrix."""
     if isinstance(A, Operator):
         return A
+    if hasattr(A, "dims") and hasattr(A, "coords"):  # xarray's, around any kind of array
+        if not hasattr(A, "shape"):
+            raise ValueError("a Dataset holds several arrays; pass one of them")
+        return as_operator(A.data, check=check)
     if hasattr(A, "__dask_graph__"):
         return from_dask(A)
     if hasattr(A, "tocsr"):

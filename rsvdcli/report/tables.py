@@ -75,7 +75,7 @@ def matrix_name(shape: tuple[int, ...], frames: Frames | None) -> str:
 def short_names(names: Sequence[str]) -> list[str]:
     """The paths without the folder that all of them are in."""
     folder = os.path.commonprefix(list(names)).rfind(os.sep) + 1
-    return [name[folder:] for name in names]
+    return [printable(name[folder:]) for name in names]
 
 
 def save_tables(
@@ -132,11 +132,16 @@ def markdown(cells: list[list[str]], caption: str) -> str:
 
 def save_csv(series: Mapping[str, Iterable[Any]], outputs: Outputs, ending: str) -> None:
     """One column for each series, with empty cells where there is no value."""
-    text = io.StringIO()
-    rows = (series, *zip(*series.values(), strict=True))
-    csv.writer(text, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
+    text = "".join(map(csv_line, (series, *zip(*series.values(), strict=True))))
     with outputs.open(outputs.path(ending)) as file:
-        file.write(text.getvalue().encode(errors="surrogateescape"))
+        file.write(text.encode(errors="surrogateescape"))
+
+
+def csv_line(row: Iterable[Any]) -> str:
+    """The writer quotes only the line ends that it would write itself."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\r\n").writerow(map(csv_cell, row))
+    return line.getvalue().removesuffix("\r\n") + "\n"
 
 
 def csv_cell(value: Any) -> str:

@@ -1,7 +1,6 @@
 """From planes to the stack layout: the SVD across them, the eigen-images, then rounding."""
 
 import math
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -30,8 +29,8 @@ def left_singular_vectors(A: Array, most: int) -> tuple[Array, Array]:
     if len(A) <= GRAM_PLANES:
         squares, U = descending_eigh(gram(A.T))
         return U[:, :most], np.sqrt(squares[:most].clip(0))
-    with warnings.catch_warnings(action="ignore"):
-        U, s, _ = rsvd(A, min(most, RANDOMIZED_RANK), algorithm="subspace", power_iters=1, rng=0)
+    rank = min(most, RANDOMIZED_RANK, *A.shape)
+    U, s, _ = rsvd(A, rank, algorithm="subspace", power_iters=1, rng=0)
     return U.astype(float), s.astype(float)
 
 

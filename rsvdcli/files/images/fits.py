@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +25,8 @@ from rsvdcli.frames import Frames, with_nan
 from rsvdcli.kinds import Kind
 from rsvdcli.memory import require_memory
 from rsvdcli.notices import note, warn
+
+MOST_UNITS = 10_000  # astropy takes a fifth of a millisecond for each, in every pass
 
 
 class Unit(NamedTuple):
@@ -55,6 +58,8 @@ def units_in(path: Path) -> Iterator[Any]:
         path.open("rb") as file,
         fits.open(file, memmap=False, do_not_scale_image_data=True, uint=False) as units,
     ):
+        if next(islice(units, MOST_UNITS, None), None) is not None:
+            raise ValueError(f"it has over {MOST_UNITS:,} extensions; save them as one cube")
         yield units
 
 

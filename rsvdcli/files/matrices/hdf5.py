@@ -1,6 +1,5 @@
 """HDF5 and NetCDF-4, through h5py."""
 
-import math
 import posixpath
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsvdcli.files.arrays import StoredArray, array_source
+from rsvdcli.files.matrices.chunks import read_in_slabs, require_sound_chunks
 from rsvdcli.files.matrices.conventions import described_by, packing_of, text_of
 from rsvdcli.files.matrices.hdf5_header import NO_VARIABLE, header_of, is_netcdf
 from rsvdcli.files.matrices.hdf5_parts import absent_link, check_parts, load_filters
@@ -20,7 +20,8 @@ from rsvdcli.files.matrices.variables import Variable, choose
 from rsvdcli.files.packing import Packing
 from rsvdcli.files.picture import Values
 from rsvdcli.files.source import Selection, Source
-from rsvdcli.memory import require_memory
+
+MOST_TINY_CHUNKS = 500_000
 
 
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:
@@ -104,10 +105,10 @@ def type_of(dataset: Any) -> np.dtype[Any]:
 
 def chunks_of(dataset: Any) -> tuple[int, ...]:
     """The sides of its pieces, one of which must fit in memory."""
-    chunks = dataset.chunks or (1,) * dataset.ndim
-    needed = 2 * math.prod(chunks) * dataset.dtype.itemsize
-    require_memory(needed, "one chunk", "save it in smaller chunks")
-    return tuple(chunks)
+    if dataset.chunks is None:
+        return (1,) * dataset.ndim
+    require_sound_chunks(dataset.shape, dataset.chunks, dataset.dtype.itemsize, MOST_TINY_CHUNKS)
+    return tuple(dataset.chunks)
 
 
 def dimensions_of(dataset: Any) -> tuple[str, ...]:
@@ -134,7 +135,7 @@ def read(path: Path, name: str, at: Any) -> NDArray[Any]:
     with h5py.File(path) as file:
         dataset = file[name]
         load_filters(dataset)
-        values = np.asarray(dataset[at])
+        values = read_in_slabs(dataset, at, lambda part: np.asarray(dataset[part]))
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
 

@@ -2,6 +2,8 @@
 
 import base64
 import math
+import os
+import re
 import struct
 from functools import partial
 from pathlib import Path
@@ -11,14 +13,16 @@ import numpy as np
 
 from rsvdcli.files.arrays import StoredArray, array_source
 from rsvdcli.files.extras import library
+from rsvdcli.files.matrices.chunks import read_in_slabs, require_sound_chunks
 from rsvdcli.files.matrices.conventions import described_by, packing_of
 from rsvdcli.files.matrices.variables import Variable, choose
 from rsvdcli.files.packing import Packing
 from rsvdcli.files.picture import Values
 from rsvdcli.files.source import Selection, Source
-from rsvdcli.memory import require_memory
 
 HEEDED = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", "units")
+MOST_TINY_CHUNKS = 20_000
+CHUNK_NAME, ZSTANDARD = re.compile(r"c?[0-9.]*"), b"\x28\xb5\x2f\xfd"
 
 
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:
@@ -28,8 +32,8 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
         path = path / choose(variables_in(array), selection.variable).name
         array = open_zarr(path)
     dtype = np.dtype(array.dtype)
-    chunk_bytes = math.prod(array.chunks) * dtype.itemsize
-    require_memory(2 * chunk_bytes, "one chunk", "save it in smaller chunks")
+    require_sound_chunks(array.shape, array.chunks, dtype.itemsize, MOST_TINY_CHUNKS)
+    require_no_bomb(path, math.prod(array.shards or array.chunks) * dtype.itemsize, array.shards)
     packing = packing_of(attributes_of(array), dtype, prefilled=False)
     stored = StoredArray(
         path,
@@ -41,6 +45,26 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
         declares_gaps=packing.declares_gaps,
     )
     return array_source(stored, selection)
+
+
+def require_no_bomb(path: Path, chunk_bytes: int, shards: Any) -> None:
+    """Zarr unpacks a chunk before it looks at its size. A sound one is never far larger packed."""
+    most = 2 * chunk_bytes + (1 << 16 if shards else 1 << 12)
+    for folder, _, names in os.walk(path):
+        for file in (Path(folder, name) for name in names if CHUNK_NAME.fullmatch(name)):
+            if file.stat().st_size > most or declared_size(file) > most:
+                raise ValueError(f"its chunk {file.relative_to(path)} holds more than a chunk can")
+
+
+def declared_size(file: Path) -> int:
+    """What a chunk of Zstandard or Blosc says that it unpacks to; 0 if it does not say."""
+    with file.open("rb") as chunk:
+        head = chunk.read(18).ljust(18, b"\0")
+    if head[:4] == ZSTANDARD and head[4] >> 6 > 1:
+        start = 5 + (not head[4] & 0x20) + (0, 1, 2, 4)[head[4] & 3]
+        return int.from_bytes(head[start : start + (1 << (head[4] >> 6))], "little")
+    is_blosc = head[0] == 2 and int.from_bytes(head[12:16], "little") == file.stat().st_size
+    return int.from_bytes(head[4:8], "little") if is_blosc else 0
 
 
 def variables_in(group: Any) -> list[Variable]:
@@ -84,7 +108,8 @@ def attributes_of(array: Any) -> dict[str, Any]:
 def read(path: Path, packing: Packing, at: Any) -> Values:
     """A part of the array, or with () all of it."""
     try:
-        stored = np.asarray(open_zarr(path)[at])
+        array = open_zarr(path)
+        stored = read_in_slabs(array, at, lambda part: np.asarray(array[part]))
     except MemoryError:
         raise
     except Exception as error:  # each codec fails in its own way

@@ -9,11 +9,12 @@ import numpy as np
 
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source
-from rsvdcli.files.spool import LINE_BYTES
+from rsvdcli.files.spool import CHUNK
 from rsvdcli.files.tables.cells import Line, count_numbers, rows_of
 from rsvdcli.files.tables.rows import SAMPLED_ROWS
 from rsvdcli.files.tables.table import read_table
-from rsvdcli.memory import require_memory
+from rsvdcli.files.text_cost import TextCost
+from rsvdcli.memory import format_bytes, require_memory
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # first, as it begins with UTF-16's mark
@@ -58,10 +59,13 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
 
 def filled_lines(path: Path, encoding: str) -> list[Line]:
     """The lines that are neither blank, nor only separators, nor comments."""
-    task, way_out = "reading this text", "save the matrix as .npy"
+    cost, task, way_out = TextCost(), "reading this text", "save the matrix as .npy"
     require_memory(3 * path.stat().st_size, task, way_out)
+    with path.open("rb") as file:
+        while piece := file.read(4 * CHUNK):
+            cost.add(piece)
+            require_memory(cost.needed, f"{task}'s first {format_bytes(cost.size)}", way_out)
     raw = path.read_bytes()
-    require_memory(2 * len(raw) + LINE_BYTES * raw.count(b"\n"), task, way_out)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,10 +15,12 @@ from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Selection, Source, admit
 from rsvdcli.files.tables.cells import Line, count_numbers, rows_of
 from rsvdcli.files.tables.table import read_table
-from rsvdcli.memory import require_memory
+from rsvdcli.memory import format_bytes, require_memory
 from rsvdcli.notices import warn
 
-MOST_ROWS = 1 << 20  # Excel's own limit
+MOST_ROWS, MOST_COLUMNS = 1 << 20, 1 << 14  # Excel's own limits
+# Of a part that is parsed whole. Excel's limit of 65,490 styles takes about 12 MB.
+MOST_STYLE_BYTES = 1 << 24
 CELL_BYTES = 64  # of XML for one number, at most
 # Strict Open XML is the usual format under other namespaces.
 STRICT = {
@@ -26,6 +28,9 @@ STRICT = {
     b"officeDocument/relationships": b"officeDocument/2006/relationships",
 }
 STRICT_ROOT, USUAL_ROOT = b"purl.oclc.org/ooxml/", b"schemas.openxmlformats.org/"
+# A cell far to the right that has a style and no value. openpyxl would pad its row up to it.
+FAR_EMPTY_CELL = re.compile(rb'<(?:\w+:)?c\b[^<>]*\br="[A-Z]{3}\d+"[^<>]*(?:/>|>\s*</(?:\w+:)?c>)')
+ROW, CELL = re.compile(rb"<(?:\w+:)?row\b"), re.compile(rb"<(?:\w+:)?c[\s/>]")
 # A cell with a formula: its attributes, and the value that was saved with it.
 FORMULA = re.compile(
     rb"<(?:\w+:)?c\b([^>]*)(?<!/)>\s*<(?:\w+:)?f\b[^>]*(?:(?<=/)>|>[^<]*</[\w:]+>)\s*"
@@ -36,7 +41,14 @@ FORMULA = re.compile(
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     """One worksheet. Formulas give the values that were saved with them."""
     with zipfile.ZipFile(path) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
+        members = archive.infolist()
+    unpacked = sum(member.file_size for member in members)
+    for member in members:
+        if is_parsed_whole(member.filename) and member.file_size > MOST_STYLE_BYTES:
+            raise ValueError(
+                f"its {member.filename} unpacks to {format_bytes(member.file_size)}, and the limit "
+                f"is {format_bytes(MOST_STYLE_BYTES)}; save the sheet as CSV"
+            )
     require_memory(3 * unpacked, "unpacking this workbook", "save the matrix as .npy")
 
     def whole() -> Picture:
@@ -44,7 +56,7 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
             path.open("rb") as file,
             warnings.catch_warnings(action="ignore", category=UserWarning),
         ):
-            name, lines, names = chosen_sheet(transitional(file), selection)
+            name, lines, names = chosen_sheet(mended(file), selection)
         if not lines:
             raise ValueError("the sheet is empty")
         if selection.sheet is None and names[1:]:
@@ -54,18 +66,42 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
     return Source((), np.dtype(float), whole)
 
 
-def transitional(file: IO[bytes]) -> IO[bytes]:
-    """The workbook under the namespaces that openpyxl knows."""
+def is_parsed_whole(name: str) -> bool:
+    """The parts that describe the workbook, as against its cells and its pictures."""
+    return name.endswith(("styles.xml", "workbook.xml", ".rels", "Types].xml", "core.xml"))
+
+
+def mended(file: IO[bytes]) -> IO[bytes]:
+    """The workbook under the namespaces that openpyxl knows, and without far empty cells."""
     with zipfile.ZipFile(file) as archive:
-        if STRICT_ROOT not in archive.read("xl/workbook.xml"):
+        is_strict, changed = STRICT_ROOT in archive.read("xl/workbook.xml"), {}
+        for name in archive.namelist():
+            if not (is_strict or "worksheets/" in name):
+                continue
+            content = before = archive.read(name)
+            for strict, usual in STRICT.items() if is_strict else ():
+                content = content.replace(STRICT_ROOT + strict, USUAL_ROOT + usual)
+            require_short_rows(content)
+            if re.search(rb' r="[A-Z]{3}\d', content):
+                content = FAR_EMPTY_CELL.sub(b"", content)
+            if content != before:
+                changed[name] = content
+        if not changed:
             return file
-        with zipfile.ZipFile(copy := io.BytesIO(), "w") as converted:
+        copy = io.BytesIO()
+        with zipfile.ZipFile(copy, "w") as converted:
             for name in archive.namelist():
-                content = archive.read(name)
-                for strict, usual in STRICT.items():
-                    content = content.replace(STRICT_ROOT + strict, USUAL_ROOT + usual)
-                converted.writestr(name, content)
+                converted.writestr(name, changed.get(name) or archive.read(name))
     return copy
+
+
+def require_short_rows(xml: bytes) -> None:
+    """openpyxl holds a row whole, at several hundred bytes a cell."""
+    starts = [row.start() for row in ROW.finditer(xml)] + [len(xml)]
+    for start, end in pairwise(starts):
+        cells = CELL.finditer(xml, start, end) if end - start > 4 * MOST_COLUMNS else ()
+        if next(islice(cells, MOST_COLUMNS, None), None):
+            raise ValueError(f"a row has more cells than Excel's {MOST_COLUMNS:,} columns")
 
 
 def chosen_sheet(file: IO[bytes], selection: Selection) -> tuple[str, list[Line], list[str]]:

@@ -6,6 +6,7 @@ from enum import StrEnum
 from rsvdcli.lowrank.auto.probes import PROBES
 from rsvdcli.lowrank.gram import SMALL_SIDE
 from rsvdcli.memory import format_bytes, room
+from rsvdcli.notices import advice
 from rsvdcli.operators.base import Operator
 from rsvdcli.operators.precision import DType, double
 
@@ -115,7 +116,7 @@ def capacity(A: Operator, rank: int, width: int, length: int, dtype: DType) -> i
         if (free := room() - beside) < least * size and not A.streamed:  # a pass watches itself
             raise MemoryError(
                 f"rank {rank} needs about {format_bytes(least * size - free)} more memory; "
-                "raise --memory or lower the rank"
+                + advice("raise --memory or lower the rank", "lower the rank")
             )
         wanted = max(min(wanted, min(BASIS_BYTES, free) // size), least)
     return n if wanted + width > n else wanted

@@ -17,6 +17,7 @@ from rsvdcli.notices import note, warn
 PLAIN_KINDS = ("generic", "uniform", "shaped")
 # tifffile compares every pair of series, and a file written page by page has one for each page.
 MOST_SERIES = 64
+MOST_TINY_PAGES, TINY_PAGE = 50_000, 256
 ONE_FILE = {"is_ome": False, "is_mmstack": False, "is_ndtiff": False}
 
 
@@ -58,6 +59,12 @@ def opened_series(path: Path, selection: Selection) -> Iterator[tuple[Any, Serie
     with tifffile.TiffFile(path) as tiff:
         if not len(tiff.pages):
             raise ValueError("damaged or truncated: a TIFF without a page")
+        has_many_tiny = len(tiff.pages) > MOST_TINY_PAGES and tiff.pages.first.size < TINY_PAGE
+        if has_many_tiny and (selection.frame == "all" or selection.axes):
+            raise ValueError(
+                f"it has {len(tiff.pages):,} pages of under {TINY_PAGE} values, and the limit "
+                f"for a stack is {MOST_TINY_PAGES:,}; save it as .npy or HDF5"
+            )
         from_instrument = tiff.is_ome or tiff.is_imagej
         for flag, value in disregarded(tiff, selection).items():
             setattr(tiff, flag, value)

@@ -1,0 +1,61 @@
+"""Which files the arguments stand for, and where the outputs of each go."""
+
+import os
+from collections.abc import Collection
+from functools import partial
+from pathlib import Path
+
+from rsvdcli.cli.options import Showing
+from rsvdcli.files.folders import files_in
+from rsvdcli.files.formats import IMAGE_SUFFIXES, SUFFIXES, is_zarr
+from rsvdcli.files.samples import locate
+from rsvdcli.files.spool import STANDARD
+from rsvdcli.files.writers import stem_of
+
+
+def stack_name(names: list[str]) -> str:
+    """What the files of a stack are called together."""
+    return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+
+
+def expand(
+    name: str, suffixes: Collection[str], showing: Showing, as_stack: bool
+) -> list[tuple[str, Path]]:
+    """The files that one argument stands for, each with the name to show."""
+    path = locate(name)
+    if not path.is_dir() or is_zarr(path):
+        return [(name, path)]
+    search = partial(files_in, path, recursive=showing.recursive, skip=showing.output)
+    found = (search(IMAGE_SUFFIXES) or search(SUFFIXES)) if as_stack else search(suffixes)
+    if not found:
+        wanted = "images" if suffixes == IMAGE_SUFFIXES else "files to read"
+        hint = "" if showing.recursive else "; --recursive looks in its subfolders"
+        raise ValueError(f"no {wanted} in this folder{hint}")
+    return [(str(file), file) for file in found]
+
+
+def output_places(paths: list[Path], mirrored: list[str] | None) -> list[Path]:
+    """Each input's stem, below its folder as seen from the `mirrored` arguments' common one.
+
+    Stems are numbered where two would collide, also where letter case is ignored.
+    """
+    folders = [
+        Path(
+            os.path.abspath(
+                name if os.path.isdir(name) and not is_zarr(Path(name)) else Path(name).parent
+            )
+        )
+        for name in mirrored or ()
+    ]
+    places: dict[str, Path] = {}
+    for path in paths:
+        folder, above = Path(), Path(os.path.abspath(path.parent))
+        if folders and above.is_relative_to(root := os.path.commonpath(folders)):
+            folder = above.relative_to(root)
+        stem = "stdin" if path == STANDARD else stem_of(path)
+        place, count = folder / stem, 1
+        while str(place).casefold() in places:
+            count += 1
+            place = folder / f"{stem}-{count}"
+        places[str(place).casefold()] = place
+    return list(places.values())
