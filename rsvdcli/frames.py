@@ -126,15 +126,17 @@ def split_array(
     values: Any, stack: bool
 ) -> tuple[NDArray[Any], NDArray[Any] | None, Frames | None]:
     """A caller's picture or stack: its pixels with an axis of channels, its alpha, its frames."""
-    if (mode := getattr(values, "mode", "L")) not in PILLOW_MODES:
+    mode = getattr(values, "mode", "L")
+    if mode not in PILLOW_MODES:
         raise ValueError(f'convert an image of mode {mode} first, as with .convert("RGB")')
     array = np.asarray(values)
-    if frames := Frames.plain(array.shape) if stack else None:
+    frames = Frames.plain(array.shape) if stack else None
+    if frames:
         array = frames.split(array)
     elif array.size and is_picture(array.shape) and array.ndim > 1:
         array = np.atleast_3d(array)
     else:
-        hint = "; for frames on its first axis, give stack=True" * (array.ndim > 2)
+        hint = "; for frames on its first axis, give stack=True" if array.ndim > 2 else ""
         raise ValueError(f"an array of shape {array.shape} is not a picture{hint}")
     if array.shape[-1] % 2:
         return array, None, frames
@@ -149,6 +151,14 @@ def is_picture(shape: tuple[int, ...]) -> bool:
 def nan_gaps(pixels: NDArray[Any]) -> NDArray[np.bool_] | None:
     """Where a caller's array has NaN; None if nowhere."""
     return gaps if pixels.dtype.kind == "f" and (gaps := np.isnan(pixels)).any() else None
+
+
+def either(first: Any, second: Any) -> Any:
+    """The gaps of two masks, each of which may be None; None if there are none."""
+    found = [gaps for gaps in (first, second) if gaps is not None and gaps.any()]
+    if len(found) == 2:
+        return found[0] | found[1]
+    return found[0] if found else None
 
 
 def with_nan(values: NDArray[Any], gaps: NDArray[np.bool_]) -> NDArray[Any]:

@@ -88,7 +88,8 @@ def rlimit_room() -> Iterator[int]:
         import psutil
 
         for kind, field in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limit = resource.getrlimit(kind)[0]
+            if limit != resource.RLIM_INFINITY:
                 yield limit - getattr(psutil.Process().memory_info(), field)
 
 
@@ -98,7 +99,8 @@ def parse_bytes(text: str) -> int:
     if found:
         number, prefix, binary = found.groups()
         unit = (1024 if binary else 1000) ** " kmgt".index(prefix or " ")
-        if size := int(Fraction(number) * unit):
+        size = int(Fraction(number) * unit)
+        if size:
             return size
     raise ValueError(f"{text!r} is not a size such as 500MB or 2GB")
 

@@ -81,7 +81,8 @@ def compress(
     from rsvdcli.report.compress import report, summary
     from rsvdcli.scale.solver import Solver
 
-    if to := to or (showing.output if showing.is_piped else None):
+    to = to or (showing.output if showing.is_piped else None)
+    if to:
         if are_several(inputs) and not reading.stack:
             raise BadParameter("one file takes one input", param_hint="'--to'")
         require_picture_name("compress", to, "--to")

@@ -50,7 +50,8 @@ def decode(
         if header and (keep_format or FAMILIES[header.format].by_default):
             outputs.suffix = header.suffix
         suffix = outputs.suffix or (".png" if facts.fits_png else ".tiff")
-        outputs.check(output := named or outputs.path(suffix))
+        output = named or outputs.path(suffix)
+        outputs.check(output)
         picture = decode_picture(data, int(max_pixels), strip=strip)
         outputs.save_as(for_png(picture) if suffix_of(output) in PICTURES_ONLY else picture, output)
         return report(name, facts, output=str(output))

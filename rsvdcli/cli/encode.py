@@ -84,14 +84,16 @@ def encode(
 
     def job(name: str, path: Given, outputs: Outputs) -> Report:
         outputs.replace = force
-        outputs.check(output := named or outputs.path(".rsvd"))
+        output = named or outputs.path(".rsvd")
+        outputs.check(output)
         if named and named.suffix.lower() in IMAGE_SUFFIXES:
             warn(f"{named} will hold .rsvd bytes, whatever its name; only `rsvd decode` opens it")
         source = reading.open(path, header=not strip)
         result = encode_source(source, chosen, gamma, **targets)
         with outputs.open(output) as file:
             file.write(result.data)
-        if 0 < (before := source.size or 0) < len(result.data):
+        before = source.size or 0
+        if 0 < before < len(result.data):
             warn("the .rsvd file is larger than the input; --size sets a limit")
         keys = ("psnr", "rmse", "max_abs_error", "noise_level")
         measured = {key: getattr(result, key) for key in keys}

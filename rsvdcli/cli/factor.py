@@ -103,7 +103,8 @@ def factor(
 
     def job(name: str, path: Given, outputs: Outputs) -> Report:
         outputs.replace = force
-        outputs.check(output := target or outputs.path(f"-{kind}.{ending}"))
+        output = target or outputs.path(f"-{kind}.{ending}")
+        outputs.check(output)
         plot_format = showing.plots if reading.stack else None
         return report(name, task.run(reading.open(path)), outputs, output, ending, plot_format)
 

@@ -68,7 +68,8 @@ def fraction(value: float | None) -> float | None:
 
 def frame_number(text: str) -> Any:
     """A number from 1, or `all`."""
-    if (word := str(text).strip().lower()) == "all":
+    word = str(text).strip().lower()
+    if word == "all":
         return word
     if not (word.removeprefix("+").isdecimal() and int(word)):
         raise BadParameter(f"{text} is neither a number from 1 up nor all")

@@ -51,7 +51,8 @@ def threshold(
 
 def parse_shape(text: str) -> tuple[int, int]:
     """Rows and columns from `2397x1795`."""
-    if not (match := re.fullmatch(r"\s*([1-9]\d{0,11})\s*[xX×]\s*([1-9]\d{0,11})\s*", text)):
+    match = re.fullmatch(r"\s*([1-9]\d{0,11})\s*[xX×]\s*([1-9]\d{0,11})\s*", text)
+    if not match:
         raise BadParameter(
             f"{text!r} is not rows x columns, such as 2397x1795", param_hint="'--shape'"
         )

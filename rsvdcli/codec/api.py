@@ -10,9 +10,9 @@ from rsvdcli.codec.container import MATRIX, MAX_SIDE, TYPES, Container
 from rsvdcli.codec.form import Form, labelled, labels_of
 from rsvdcli.codec.lossless import Extras, read_extras, write_extras
 from rsvdcli.codec.matrix import read_matrix, write_matrix
-from rsvdcli.codec.patches import read_patches, render_patches
+from rsvdcli.codec.patch.layout import read_patches, render_patches
+from rsvdcli.codec.patch.targets import meet_psnr, meet_size
 from rsvdcli.codec.samples import Original, as_planes
-from rsvdcli.codec.targets import meet_psnr, meet_size
 from rsvdcli.frames import nan_gaps, split_array, with_nan
 from rsvdcli.kinds import Kind, is_image_type
 from rsvdcli.lowrank.exact import tsvd
@@ -138,7 +138,8 @@ def fits_version_1(file: Container, form: Form) -> bool:
 def in_version_1(file: Container, pixels: Array, target: str, value: Any) -> bytes:
     """The file for one target."""
     if target == "rank":
-        factors = tsvd(A := pixels.reshape(file.height, -1), value)
+        A = pixels.reshape(file.height, -1)
+        factors = tsvd(A, value)
         return write_matrix(file, factors, measure(A, factors).rmse, A).to_bytes()
     if target == "rmse":
         decibels = 20 * (math.log10(file.peak) - math.log10(min(value, file.peak)))
@@ -150,9 +151,8 @@ def in_version_2(original: Original, target: str, value: Any) -> Container:
     """The file for one target."""
     if target == "rank":
         A, gaps = matrix_of(original)
-        return with_factors(
-            original, A, factors := tsvd(A, value), measure(A, factors, None, gaps).rmse
-        )
+        factors = tsvd(A, value)
+        return with_factors(original, A, factors, measure(A, factors, None, gaps).rmse)
     encoder = encoder_for(original)
     if target == "size":
         return encoder.meet_size(value)
@@ -175,13 +175,14 @@ def container_for(
 ) -> Container:
     """All of a file but its layout and limits, if the format can hold such pixels."""
     require_storable(dtype)
-    each, dtype = shape[stack:], dtype.newbyteorder("=")
+    frames, each = (shape[0], shape[1:]) if stack else (0, shape)
+    dtype = dtype.newbyteorder("=")
     if len(each) < 2 or 0 in shape or each[2:] not in ((), (1,), (3,)):
         raise ValueError(f"an array of shape {shape} is not a picture")
     if extras.alpha is not None:
         extras = extras._replace(alpha=extras.alpha.astype(dtype, copy=False))
     sections = write_extras(extras)
-    return Container(each[0], each[1], math.prod(each[2:]), dtype, sections, shape[0] * stack)
+    return Container(each[0], each[1], math.prod(each[2:]), dtype, sections, frames)
 
 
 def can_store(height: int, width: int, dtype: np.dtype[np.generic]) -> bool:

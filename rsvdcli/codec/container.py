@@ -122,7 +122,9 @@ class Container:
     @property
     def sides(self) -> tuple[int, ...]:
         """Frames if it is a stack, rows and columns."""
-        return (self.frames, self.height, self.width)[not self.frames :]
+        if self.frames:
+            return self.frames, self.height, self.width
+        return self.height, self.width
 
     def with_section(self, tag: bytes, data: bytes) -> "Container":
         """The same file with one more section."""

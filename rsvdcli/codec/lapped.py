@@ -11,6 +11,8 @@ import numpy as np
 from rsvdcli.operators.arrays import Array
 
 STRETCH = 1.375
+STRIP_PATCHES = 1 << 10
+STRIP_ROWS = 16  # at least, since each strip also needs a row of patches above and below
 
 
 def cosines(n: int, rows: Array | slice = slice(None)) -> Array:
@@ -67,7 +69,8 @@ def laid_out(patches: Array, columns: int) -> Array:
 
 def to_scores(planes: Array, vectors: Array = PATCH_COSINES) -> Array:
     """A plane's patches in cosine coordinates, 64×rows×columns. Edges repeat to fill a patch."""
-    filter_borders(planes := padded(planes, "edge"), BEFORE)
+    planes = padded(planes, "edge")
+    filter_borders(planes, BEFORE)
     return (vectors @ cut(planes).mT).reshape(*planes.shape[:-2], 64, -1, planes.shape[-1] // 8)
 
 
@@ -82,3 +85,10 @@ def swap_middle(blocks: Array) -> Array:
     """A copy with the second and third of four axes swapped. Eight samples move as one item."""
     items = blocks.view(f"V{8 * blocks.itemsize}")
     return np.ascontiguousarray(items.swapaxes(1, 2)).view(blocks.dtype)
+
+
+def strips(rows: int, columns: int) -> list[tuple[slice, slice]]:
+    """Ranges of patch rows, each also with the neighbours that lap into it."""
+    height = max(STRIP_PATCHES // columns, STRIP_ROWS)
+    ends = [(top, min(top + height, rows)) for top in range(0, rows, height)]
+    return [(slice(a, b), slice(max(a - 1, 0), min(b + 1, rows))) for a, b in ends]

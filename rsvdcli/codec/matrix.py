@@ -11,7 +11,7 @@ from rsvdcli.codec.lapped import cosines
 from rsvdcli.codec.rows import read_rows, write_rows
 from rsvdcli.codec.samples import rounded
 from rsvdcli.lowrank.factors import Factors
-from rsvdcli.lowrank.quality import STRIP_ENTRIES, measure
+from rsvdcli.lowrank.quality import CACHED_ENTRIES, measure
 from rsvdcli.memory import require_memory
 from rsvdcli.operators.arrays import Array, row_slices
 from rsvdcli.parallel import thread_map
@@ -69,7 +69,7 @@ def levels(vectors: Array, scales: Array, channels: int) -> Array:
         planes = vectors[rows].reshape(-1, out.shape[2], channels).swapaxes(1, 2)
         out[rows] = np.rint((axes * scales[rows, None, None]) @ planes)
 
-    thread_map(fill, row_slices(vectors.shape, STRIP_ENTRIES // 4))
+    thread_map(fill, row_slices(vectors.shape, CACHED_ENTRIES // 4))
     return out.reshape(-1, out.shape[2])
 
 
@@ -82,7 +82,7 @@ def restored(file: Container, P: Array, weights: Array, Q: Array) -> Factors:
     def fill(rows: slice) -> None:
         np.matmul(planes[rows].astype(dtype).swapaxes(1, 2), axes, out=right[rows])
 
-    thread_map(fill, row_slices(right.shape, STRIP_ENTRIES // 4))
+    thread_map(fill, row_slices(right.shape, CACHED_ENTRIES // 4))
     return Factors(
         P.T.astype(dtype), weights.astype(dtype) * unit_of(file), right.reshape(len(P), -1)
     )
@@ -99,7 +99,8 @@ def rank_of(file: Container) -> int | None:
     """That of the truncation which a file of either version stands for, if it stands for one."""
     if RANK not in file.sections:
         return stored_rank(file) if MATRIX in file.sections else None
-    rank = int.from_bytes(data := file.sections[RANK], "little")
+    data = file.sections[RANK]
+    rank = int.from_bytes(data, "little")
     require(len(data) == 4 and 1 <= rank <= file.frames, "the rank is out of range")
     return rank
 

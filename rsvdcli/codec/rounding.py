@@ -7,6 +7,7 @@ import numpy as np
 from rsvdcli.codec.scores import around
 from rsvdcli.operators.arrays import Array
 
+MAX_STEP = 2.0**30
 # In steps: a score is dropped below DEAD_ZONE + LONELY_ZONE·CROWD^(its neighbours that are not).
 # On Kodak photographs the values tried around these gave the same PSNR, or up to 0.03 dB less.
 DEAD_ZONE, LONELY_ZONE, ROUNDING = 0.56, 0.3, 0.45

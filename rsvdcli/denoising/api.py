@@ -201,7 +201,8 @@ def describe(model: Model) -> None:
     levels = np.array([channel.levels for channel in model.channels])
     if model.kind != "poisson" and (levels != levels[:, :1]).any():
         note(f"the noise differs between frames, from {levels.min():.3g} to {levels.max():.3g}")
-    if count := sum(len(copies.frames) for copies in model.copies):
+    count = sum(len(copies.frames) for copies in model.copies)
+    if count:
         note(f"{count} of the frames repeat or interpolate others, and are denoised as those are")
 
 

@@ -28,7 +28,7 @@ VOLUME_TILE, SERIES_TILE = (48, 6), (26, 4)
 Mapper = Callable[[Callable[[Task], Array], list[Task]], Iterable[Array]]
 
 
-class Span(NamedTuple):
+class Stretch(NamedTuple):
     """A tile's range along one axis, its weights there, and the range of its cell."""
 
     whole: slice
@@ -45,7 +45,7 @@ class Cell(NamedTuple):
     noise: Array
 
 
-def spans_along(length: int, size: int, overlap: int) -> list[Span]:
+def spans_along(length: int, size: int, overlap: int) -> list[Stretch]:
     """With weights that fade towards the ends, and sum to 1 where ranges overlap."""
     parts = spans(length, size, overlap)
     total, ramp = np.zeros(length), np.arange(1.0, parts[0].stop + 1)
@@ -54,12 +54,12 @@ def spans_along(length: int, size: int, overlap: int) -> list[Span]:
         total[part] += ramp
     ends = [part.start for part in parts[1:]] + [length]
     return [
-        Span(part, (ramp / total[part]).astype(np.float32), slice(part.start, end))
+        Stretch(part, (ramp / total[part]).astype(np.float32), slice(part.start, end))
         for part, end in zip(parts, ends, strict=True)
     ]
 
 
-def grid_of(shape: tuple[int, ...]) -> list[list[Span]]:
+def grid_of(shape: tuple[int, ...]) -> list[list[Stretch]]:
     """Along the slices, the rows and the columns."""
     if shape[0] * shape[1] <= PICTURE_PLANES:
         tile = VOLUME_TILE if is_volume(shape[2:]) else PICTURE_TILE
@@ -105,7 +105,7 @@ def cells_of(
         advance(batch.stop / len(tiles))
 
 
-def overlaps(span: Span, axis: list[Span]) -> list[tuple[int, slice, slice]]:
+def overlaps(span: Stretch, axis: list[Stretch]) -> list[tuple[int, slice, slice]]:
     """For each cell that a tile reaches, its own first: its start, and the range in both."""
     found, start = [], span.whole.start
     for cell in (other.cell for other in axis if start <= other.cell.start < span.whole.stop):

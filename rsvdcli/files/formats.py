@@ -212,7 +212,8 @@ def head_of(path: Path) -> bytes:
     if is_zarr(path):
         return b""
     with path.open("rb") as file:
-        if not (head := file.read(HEAD_BYTES)):
+        head = file.read(HEAD_BYTES)
+        if not head:
             raise ValueError("the file is empty")
     return head
 

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsvdcli.files.picture import STRIP_ROWS, Picture
+from rsvdcli.frames import either
 from rsvdcli.notices import stage, warn
 
 Model = Callable[[NDArray[Any], NDArray[Any]], NDArray[Any]]
@@ -32,13 +33,6 @@ def marked(values: NDArray[Any], marker: float | None) -> NDArray[np.bool_] | No
     if abs(marker) > 1e38:  # the least float32, which programs print with too few digits
         gaps |= np.isfinite(values) & (np.abs(values / np.float64(marker) - 1) < 1e-3)
     return gaps if gaps.any() else None
-
-
-def either(first: Any, second: Any) -> Any:
-    """The gaps of two masks, each of which may be None."""
-    if first is None or second is None:
-        return second if first is None else first
-    return first | second
 
 
 def with_gaps(picture: Picture) -> Picture:
@@ -66,7 +60,8 @@ def with_sound_marker(picture: Picture) -> Picture:
 def refuse_infinity(pixels: NDArray[Any], top: int) -> None:
     """Name the first one; LAPACK could hang on it."""
     for at in range(0, len(pixels) if pixels.dtype.kind in "fc" else 0, STRIP_ROWS):
-        if (found := np.isinf(pixels[at : at + STRIP_ROWS])).any():
+        found = np.isinf(pixels[at : at + STRIP_ROWS])
+        if found.any():
             raise ValueError(f"the matrix holds infinity {place(found, top + at)}")
 
 

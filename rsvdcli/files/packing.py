@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rsvdcli.files.missing import either
 from rsvdcli.files.picture import Values
+from rsvdcli.frames import either
 
 
 @dataclass(frozen=True)

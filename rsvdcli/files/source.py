@@ -57,7 +57,8 @@ class Selection:
 
     def index(self, frames: int) -> int:
         """The index from 0 of the frame, in a file that has so many."""
-        if not 1 <= (frame := self.frame if isinstance(self.frame, int) else 1) <= frames:
+        frame = self.frame if isinstance(self.frame, int) else 1
+        if not 1 <= frame <= frames:
             raise ValueError(f"there is no frame {frame}: --frame counts from 1 to {frames} here")
         return frame - 1
 
@@ -178,7 +179,8 @@ class Source:
 
     def picture(self) -> Picture:
         """The upright picture."""
-        if (picture := self.values()).pixels.dtype.kind == "c":
+        picture = self.values()
+        if picture.pixels.dtype.kind == "c":
             raise ValueError("a complex matrix is no picture; `rsvd factor` takes it")
         return picture
 

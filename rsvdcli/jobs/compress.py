@@ -126,7 +126,8 @@ def compress(
         if to and (name := PICTURES_ONLY.get(suffix_of(to))):
             raise ValueError(f"{name} cannot hold a stack; name a .tiff or .npy file")
     demand = Demand(obstacles, 2 + len(methods.names) * (1 + len(versus)), FIGURE_BYTES * figure)
-    if stream := choose_stream(source, demand, solver.resources):
+    stream = choose_stream(source, demand, solver.resources)
+    if stream:
         from rsvdcli.scale.bands import require_bands
 
         require_bands(
@@ -217,7 +218,8 @@ def streamed(
     """The RSVD alone, written as a tiled TIFF."""
     from rsvdcli.scale.bands import stored_factors, write_in_bands
 
-    outputs.check(image := to or outputs.path("-rsvd.tif"))
+    image = to or outputs.path("-rsvd.tif")
+    outputs.check(image)
     if image.suffix.lower() not in ("", ".tif", ".tiff"):
         raise ValueError("a streamed input is written as TIFF; give --to a name that ends in .tif")
     driver = f"{solver.variant} ({'Dask' if solver.resources.scheduler else 'streamed'})"

@@ -171,7 +171,8 @@ def in_memory(
     """Everything but the pixels passes through."""
     picture = source.as_stored()
     result = as_floats(picture) if request.as_floats else picture
-    outputs.check(output := named or outputs.path("-denoised" + outputs.suffix_for(result)))
+    output = named or outputs.path("-denoised" + outputs.suffix_for(result))
+    outputs.check(output)
     outputs.suffix_for(result, output)
     frames = picture.frames and picture.frames.with_samples(math.prod(picture.pixels.shape[2:]))
     layout = layout_of(source, frames) if frames else Layout.of_picture(picture.pixels.shape)
@@ -272,7 +273,8 @@ def in_tiles(
     usual = (
         ".zarr" if source.path.is_dir() else ".h5" if source.suffix in (".h5", ".nc") else ".npy"
     )
-    outputs.check(output := named or outputs.path("-denoised" + usual))
+    output = named or outputs.path("-denoised" + usual)
+    outputs.check(output)
     if suffix_of(output) not in sinks.SUFFIXES:
         raise ValueError("it does not fit in memory, so name a .npy, .h5 or .zarr file to write")
     layout, resources = layout_of(source, stack.frames), request.resources

@@ -67,7 +67,8 @@ def within_targets(
     are the larger of those before and after that, and a target holds for both.
     """
     bound, rmse_limit = targets.get("max_abs_error"), targets.get("rmse")
-    if (decibels := targets.get("psnr")) is not None:
+    decibels = targets.get("psnr")
+    if decibels is not None:
         rmse_limit = api.rmse_at(decibels, picture.peak)
     packing = packing_in(picture.dress.header)
     is_packed = packing is not None and packing.is_scaled
@@ -120,7 +121,8 @@ def errors_between(original: Picture, other: Picture) -> tuple[float, float]:
         errors = np.abs(np.subtract(A[rows], B[rows], dtype=float))
         if gaps is not None:
             errors[gaps[rows]] = 0
-        largest = max(largest, most := float(errors.max()))
+        most = float(errors.max())
+        largest = max(largest, most)
         norms.append(most * math.sqrt(sum_of_squares(errors / (most or 1))))
     known = A.size - (0 if gaps is None else np.count_nonzero(gaps))
     return math.hypot(*norms) / math.sqrt(known or 1), largest

@@ -122,7 +122,8 @@ def explore(original: Picture, asked: Rule | None, gamma: float | None, seed: in
 
 def shrunk(picture: Picture) -> Picture:
     """With LONGEST_SIDE pixels on its longer side, if it has more."""
-    if (side := max(picture.pixels.shape[:2])) <= LONGEST_SIDE:
+    side = max(picture.pixels.shape[:2])
+    if side <= LONGEST_SIDE:
         return picture
     shape = [max(round(length * LONGEST_SIDE / side), 1) for length in picture.pixels.shape[:2]]
 
@@ -144,9 +145,11 @@ def nested_bases(A: Array, seed: int) -> Iterator[Array]:
     the basis of an RSVD at rank k without oversampling, for every k at once.
     """
     omega = np.random.default_rng(seed).standard_normal((A.shape[1], min(A.shape)))
-    yield (Q := np.linalg.qr(A @ omega).Q)
+    Q = np.linalg.qr(A @ omega).Q
+    yield Q
     for _ in range(MOST_POWER_ITERS):
-        yield (Q := np.linalg.qr(A @ np.linalg.qr(A.T @ Q).Q).Q)
+        Q = np.linalg.qr(A @ np.linalg.qr(A.T @ Q).Q).Q
+        yield Q
 
 
 def reflector_type(shape: tuple[int, int], tolerance: float) -> str:

@@ -1,9 +1,9 @@
 """One factorization of one matrix: dense, sparse or streamed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from rsvdcli.operators.wrap import as_operator
 from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
 from rsvdcli.scale.errors import error_on_known, in_one_pass, projection_error, relative_error
-from rsvdcli.scale.plan import Demand, Resources, choose_stream, has_few_frames, rule_obstacles
+from rsvdcli.scale.plan import Demand, Resources, choose_stream, rule_obstacles
 from rsvdcli.scale.solver import Solver
 
 LEAST_ERROR = 1e-6  # that products in double precision can vouch for
@@ -62,16 +62,48 @@ class Factorization:
         return None
 
 
-def as_product(kind: str, f: dict[str, Array]) -> tuple[Array, Array]:
-    """L and R, where L R is the approximation of A that the factors stand for."""
-    if kind == "svd":
-        return f["U"] * f["s"], f["Vt"]
-    if kind == "eig":
-        return f["vectors"] * f["values"], adjoint(f["vectors"])
-    if kind == "pca":
-        ones = np.ones_like(f["scores"][:, :1])
-        return np.hstack([f["scores"], ones]), np.vstack([f["components"], f["mean"]])
+Arrays = dict[str, Array]
+
+
+def svd_product(f: Arrays) -> tuple[Array, Array]:
+    return f["U"] * f["s"], f["Vt"]
+
+
+def eig_product(f: Arrays) -> tuple[Array, Array]:
+    return f["vectors"] * f["values"], adjoint(f["vectors"])
+
+
+def pca_product(f: Arrays) -> tuple[Array, Array]:
+    ones = np.ones_like(f["scores"][:, :1])
+    return np.hstack([f["scores"], ones]), np.vstack([f["components"], f["mean"]])
+
+
+def polar_product(f: Arrays) -> tuple[Array, Array]:
     return f["Q"], f["S"]
+
+
+class Decomposition(NamedTuple):
+    """One `--kind`."""
+
+    function: Callable[..., tuple[Array, ...]] | None
+    """None for the SVD, which the `Solver` finds, and can grow to a target."""
+    product: Callable[[Arrays], tuple[Array, Array]]
+    """L and R, where L R is the approximation of A that the factors stand for."""
+    copies: int = 1
+    """How many arrays of the matrix's size it holds in memory."""
+    obstacles: tuple[str, ...] = ()
+    """Why products with the matrix are not enough."""
+    has_one_pass: bool = False
+    is_centred: bool = False
+
+
+DENSE_FACTORS = "the polar factors are as large as the dense matrix: use --kind svd"
+DECOMPOSITIONS = {
+    "svd": Decomposition(None, svd_product, has_one_pass=True),
+    "eig": Decomposition(eigh, eig_product, has_one_pass=True),
+    "pca": Decomposition(pca, pca_product, copies=2, is_centred=True),
+    "polar": Decomposition(polar, polar_product, copies=5, obstacles=(DENSE_FACTORS,)),
+}
 
 
 def total_variance(A: Array) -> float:
@@ -94,61 +126,69 @@ class Task:
     seed: int
     resources: Resources
     watcher: Watcher = unwatched
-    by_gram: bool = False
+
+    @property
+    def _does(self) -> Decomposition:
+        return DECOMPOSITIONS[self.kind]
+
+    @property
+    def _is_svd(self) -> bool:
+        return self._does.function is None
+
+    @property
+    def _is_exact(self) -> bool:
+        return self.algorithm == "exact"
+
+    @property
+    def _is_one_pass(self) -> bool:
+        return self.algorithm == "single-pass"
+
+    @property
+    def _grows(self) -> bool:
+        """Whether the randomized SVD finds the rank, by growing to the rule's target."""
+        can_grow = self._is_svd and not (self._is_exact or self._is_one_pass)
+        return self.rule.needs == "target" and can_grow
 
     @property
     def obstacles(self) -> tuple[str, ...]:
         """Why products with the matrix are not enough, if they are not."""
         found = rule_obstacles(self.rule)
-        if self.algorithm == "exact":
+        if self._is_exact:
             found += ("--algorithm exact needs the whole matrix: use auto",)
-        if self.kind == "polar":
-            found += ("the polar factors are as large as the dense matrix: use --kind svd",)
-        return found
+        return found + self._does.obstacles
 
-    @property
-    def copies(self) -> int:
-        """How many arrays of the matrix's size the task holds in memory."""
-        return {"polar": 5, "pca": 2}.get(self.kind, 1)
-
-    @property
-    def solver(self) -> Solver:
+    def _solver(self) -> Solver:
         """The RSVD that the task runs, or that stands in for it to choose a rank or plan memory."""
         name = self.algorithm if self.algorithm in ALGORITHMS else "auto"
-        if self.kind == "eig":
+        if self._does.function is eigh:
             name = {"auto": "auto", "lanczos": "krylov"}.get(self.algorithm, "subspace")
         variant = Variant(name, self.oversample, self.power_iters, None, self.tolerance)
-        return Solver(
-            self.rule, self.gamma, variant, self.seed, self.resources, self.watcher, self.by_gram
-        )
+        return Solver(self.rule, self.gamma, variant, self.seed, self.resources, self.watcher)
 
     def run(self, source: Source) -> Factorization:
         """Factor the matrix as it is best held: sparse, streamed, or whole."""
+        solver = self._solver()
         if source.sparse and not (source.may_be_dense and self._needs_dense(source)):
             if self.obstacles:
                 reasons = "; ".join(self.obstacles)
                 raise ValueError(f"a sparse matrix is never made dense, but {reasons}")
             if self.resources.scheduler:
                 raise ValueError("a sparse matrix is factored in memory; leave out --scheduler")
-            return self._run(as_operator(source.sparse()))
-        if stream := choose_stream(source, Demand(self.obstacles, self.copies), self.resources):
-            usual = self.kind == "svd" and self.solver.variant == Variant("auto")
-            task = replace(self, by_gram=usual and stream.by_columns and has_few_frames(source))
-            with task.solver.operator(stream) as A:
+            return self._run(as_operator(source.sparse()), solver)
+        stream = choose_stream(source, Demand(self.obstacles, self._does.copies), self.resources)
+        if stream:
+            if self._is_svd:
+                solver = solver.planned_for(source, stream)
+            with solver.operator(stream) as A:
                 bands = map(stream.picture, stream.blocks(SURVEY_BYTES))
-                return replace(task._run(A, bands if stream.model else None), frames=source.stack)
+                found = self._run(A, solver, bands if stream.model else None)
+            return replace(found, frames=source.stack)
         picture = source.values()
         with_gaps = None if picture.missing is None else [picture]
-        found = self._run(Dense(picture.matrix), with_gaps, picture.peak)
-        if self.kind == "pca" and picture.frames:
+        found = self._run(Dense(picture.matrix), solver, with_gaps, picture.peak)
+        if self._does.is_centred and picture.frames:
             found = replace(found, variance=total_variance(picture.matrix))
         return replace(found, frames=picture.frames)
-
-    @property
-    def _grows(self) -> bool:
-        """Whether the randomized SVD finds the rank, by growing to the rule's target."""
-        can_grow = self.kind == "svd" and self.algorithm not in ("exact", "single-pass")
-        return self.rule.needs == "target" and can_grow
 
     def _needs_dense(self, source: Source) -> bool:
         """Whether products with a sparse matrix would not do."""
@@ -157,38 +197,42 @@ class Task:
         return self.rule.needs == "target" and not (self._grows and self.rule.error > LEAST_ERROR)
 
     def _run(
-        self, A: Operator, with_gaps: Iterable[Picture] | None = None, peak: float | None = None
+        self,
+        A: Operator,
+        solver: Solver,
+        with_gaps: Iterable[Picture] | None = None,
+        peak: float | None = None,
     ) -> Factorization:
         stage("Choosing the rank")
         rank, error = self._rank(A, peak), None
         stage("Factoring")
         start = perf_counter()
-        estimated = A.streamed and self.algorithm == "single-pass" and self.kind in ("svd", "eig")
+        is_estimate = A.streamed and self._is_one_pass and self._does.has_one_pass
         found: Any
         with memory_cap(self.resources.memory):
-            if estimated and rank:
-                oversample = self.solver.variant.settings["oversample"]
+            if is_estimate and rank:
+                oversample = solver.variant.settings["oversample"]
                 found, error = in_one_pass(A, self.kind, rank, oversample, self.seed)
             else:
-                found = self._factor(A, rank, peak)
+                found = self._factor(A, solver, rank, peak)
         seconds, arrays = perf_counter() - start, found._asdict()
         stage("Measuring the error")
         if with_gaps:
-            error, estimated = error_on_known(with_gaps, *as_product(self.kind, arrays)), False
-        elif self.kind == "svd" and self.algorithm != "single-pass" and not isinstance(A, Dense):
+            error, is_estimate = error_on_known(with_gaps, *self._does.product(arrays)), False
+        elif self._is_svd and not self._is_one_pass and not isinstance(A, Dense):
             error = projection_error(A, arrays["s"])
-        is_rsvd = self.kind != "eig" and self.algorithm != "exact"
+        if error is None:
+            error = relative_error(A, *self._does.product(arrays))
+        is_rsvd = self._does.function is not eigh and not self._is_exact
         return Factorization(
             kind=self.kind,
-            algorithm=str(self.solver.variant) if is_rsvd else self.algorithm,
+            algorithm=str(solver.variant) if is_rsvd else self.algorithm,
             shape=A.shape,
             rank=rank or len(arrays["s"]),
             rank_rule=str(self.rule),
             arrays=arrays,
-            relative_error=relative_error(A, *as_product(self.kind, arrays))
-            if error is None
-            else error,
-            error_is_estimate=estimated,
+            relative_error=error,
+            error_is_estimate=is_estimate,
             seconds=seconds,
             passes=passes_of(A),
         )
@@ -204,17 +248,19 @@ class Task:
                 f"on a streamed or sparse matrix, --rank {self.rule} needs --kind svd and an "
                 "algorithm of several passes; give the rank as a number"
             )
-        if self.kind == "pca":
+        if self._does.is_centred:
             return self.rule.apply(Spectrum(A.shape, centre(A, A.dtype)[1], self.gamma))
         return self.rule.apply(Spectrum(A.shape, A, self.gamma, peak))
 
-    def _factor(self, A: Operator, rank: int | None, peak: float | None) -> tuple[Array, ...]:
+    def _factor(
+        self, A: Operator, solver: Solver, rank: int | None, peak: float | None
+    ) -> tuple[Array, ...]:
+        function = self._does.function
         if rank is None:
-            return self.solver.svd(A, peak)
-        if self.kind == "svd":
-            return tsvd(A, rank) if self.algorithm == "exact" else self.solver.at(A, rank)
+            return solver.svd(A, peak)
+        if function is None:
+            return tsvd(A, rank) if self._is_exact else solver.at(A, rank)
         if not (A.streamed or isinstance(A, Dense)):  # a stream is watched during its passes
-            self.solver.require_vectors(A, rank, self.solver.variant, double(A.dtype))
+            solver.require_vectors(A, rank, solver.variant, double(A.dtype))
         names = ("algorithm", "oversample", "power_iters", "tolerance")
-        function: Any = {"eig": eigh, "pca": pca, "polar": polar}[self.kind]
         return function(A, rank, rng=self.seed, **{name: getattr(self, name) for name in names})

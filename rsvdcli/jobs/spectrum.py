@@ -10,7 +10,7 @@ from rsvdcli.rank.rules import Rule
 
 
 @dataclass(frozen=True)
-class Analysis:
+class SpectrumResult:
     """Each array has one value for each σ."""
 
     shape: tuple[int, int]
@@ -22,9 +22,11 @@ class Analysis:
     energies: Array
 
 
-def analyse_spectrum(picture: Picture, rule: Rule, gamma: float | None) -> Analysis:
+def analyse_spectrum(picture: Picture, rule: Rule, gamma: float | None) -> SpectrumResult:
     """Every σ, its share of their sum, and the running share and energy."""
     stage("Finding the spectrum")
     S = spectrum_of(picture, gamma)
     shares = S.values / (S.values.sum() or 1)
-    return Analysis(S.shape, str(rule), rule.apply(S), S.values, shares, S.top_shares, S.energies)
+    return SpectrumResult(
+        S.shape, str(rule), rule.apply(S), S.values, shares, S.top_shares, S.energies
+    )

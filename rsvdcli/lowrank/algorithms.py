@@ -47,7 +47,8 @@ class Variant:
         if self.algorithm not in ALGORITHMS:
             raise ValueError(f"unknown algorithm {self.algorithm!r}; use {', '.join(ALGORITHMS)}")
         for name in ("oversample", "power_iters"):
-            if (value := getattr(self, name)) is None:
+            value = getattr(self, name)
+            if value is None:
                 continue
             if not isinstance(value, Integral) or value < 0:
                 raise ValueError(f"{name} must be a whole number of at least 0, not {value}")

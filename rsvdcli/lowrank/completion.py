@@ -41,7 +41,8 @@ def coefficients(A: Array, known: Array, V: Array, ridge: float) -> Array:
 def fit(A: Array, known: Array, start: Array, rank: int) -> RowModel:
     """From the principal components of A with its gaps taken from `start`."""
     m, full = len(A), np.where(known, A, start)
-    full -= (mean := full.mean(axis=0))
+    mean = full.mean(axis=0)
+    full -= mean
     wide = m < A.shape[1]
     W = np.linalg.eigh(full @ full.T if wide else full.T @ full)[1][:, -rank:]
     C, V = (W, full.T @ W) if wide else (full @ W, W)
@@ -51,7 +52,8 @@ def fit(A: Array, known: Array, start: Array, rank: int) -> RowModel:
         before, noise = noise, max(float(np.mean((A - fitted)[known] ** 2)), least)
         if noise > LEAST_GAIN * before:
             break
-        C = coefficients(rest := np.where(known, A - mean, 0), known, V, noise)
+        rest = np.where(known, A - mean, 0)
+        C = coefficients(rest, known, V, noise)
         # The mean of a column's known entries is biased, so it is fitted too, beside V.
         C = np.linalg.qr(np.hstack([np.ones((m, 1)), C])).Q * np.sqrt(m)
         both = coefficients(rest.T, known.T, C, 1e-9 + noise / max(float(np.mean(V**2)), noise))
@@ -69,7 +71,8 @@ def row_model(A: Array, known: Array) -> RowModel:
     fitted, best = mean, (np.inf, 1, mean)
     for rank in (rank for rank in RANKS if rank < min(A.shape)):
         fitted = fit(A, shown, fitted, rank)(A, shown)
-        if (error := float(np.mean((A - fitted)[hidden] ** 2))) < 0.9 * best[0]:
+        error = float(np.mean((A - fitted)[hidden] ** 2))
+        if error < 0.9 * best[0]:
             best = (error, rank, fitted)
         elif rank > best[1] + 1:
             break

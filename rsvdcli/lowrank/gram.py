@@ -20,7 +20,7 @@ SMALL_SIDE = 64
 # Up to this size, importing SciPy costs more than its finer control of LAPACK saves.
 NUMPY_SIDE = 600
 # Past this share of the eigenvectors, finding all by divide and conquer beats finding some.
-FEW_VECTORS = 0.2
+SOME_VECTORS_SHARE = 0.2
 # Products of bytes less 128 reach 2¹⁴, so float32 sums this many without any rounding.
 EXACT_TERMS = 1024
 REFLECTORS = 128
@@ -127,7 +127,7 @@ class Eigenproblem:
         from scipy.linalg import eigh_tridiagonal
 
         T, some = (self._diagonal, self._beside), (self.size - count, self.size - 1)
-        if count < FEW_VECTORS * self.size:
+        if count < SOME_VECTORS_SHARE * self.size:
             with suppress(np.linalg.LinAlgError):
                 values, vectors = eigh_tridiagonal(
                     *T, select="i", select_range=some, lapack_driver="stemr"

@@ -112,7 +112,8 @@ def textbook(
         values, V = values[:k], V[:, :k]
         residuals = A @ V - V * values
     sizes = np.abs(values) + ROUND_OFF * np.finfo(A.dtype).eps * abs(values[0]) + TINY
-    if (worst := float((np.linalg.norm(residuals, axis=0) / sizes).max())) > FAR_OFF:
+    worst = float((np.linalg.norm(residuals, axis=0) / sizes).max())
+    if worst > FAR_OFF:
         warn(
             f"the {algorithm} algorithm is far from converged: a residual is {worst:.0%} of its "
             "eigenvalue; use auto"

@@ -26,13 +26,15 @@ def inpainted(planes: Array, gaps: Array) -> Array:
 
     A, seen = out.reshape(len(out), -1).T, known.reshape(len(out), -1).T
     some = np.flatnonzero(seen.any(axis=1))
-    if len(partial := some[~seen[some].all(axis=1)]):
+    partial = some[~seen[some].all(axis=1)]
+    if len(partial):
         sample = some[:: -(-len(some) // max(SAMPLE_ENTRIES // len(out), SAMPLE_PIXELS))]
         model = row_model(shares(A[sample]), seen[sample])
         for part in row_slices((len(partial), len(out)), SAMPLE_ENTRIES):
             at = partial[part]
             A[at] = np.where(seen[at], A[at], samples(model(shares(A[at]), seen[at])))
-    if (holes := np.asarray(gaps.all(axis=0))).any():
+    holes = np.asarray(gaps.all(axis=0))
+    if holes.any():
         for part in row_slices(out.shape, SAMPLE_ENTRIES):
             out[part][:, holes] = samples(spread(shares(out[part]), ~holes)[:, holes])
     return out

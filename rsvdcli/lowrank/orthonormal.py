@@ -88,7 +88,8 @@ def qr_diagonal(Y: Array, G: Array | None = None, *, roughly: bool = False) -> t
     """`orthonormalize`, and the magnitudes on the diagonal of R. G is YᴴY, if that is at hand."""
     diagonal = np.ones(Y.shape[1])
     for _ in range(2):
-        if (step := cholesky_step(gram(Y) if G is None else G)) is None:
+        step = cholesky_step(gram(Y) if G is None else G)
+        if step is None:
             break
         lengths, inverse, loss = step
         if not loss < (ROUGH_CANCELLATION if roughly else CURABLE_CANCELLATION):

@@ -43,7 +43,8 @@ def pca(
 ) -> Components:
     """The leading principal components, by `exact` or any algorithm of `rsvd`."""
     A = as_operator(A)
-    if (m := A.shape[0]) < 2:
+    m = A.shape[0]
+    if m < 2:
         raise ValueError("PCA needs at least two samples (rows)")
     precise = tolerance is not None and tolerance < SINGLE_PRECISION_ERROR
     mean, C = centre(A, double(A.dtype) if precise else A.dtype)

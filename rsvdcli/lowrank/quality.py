@@ -13,8 +13,8 @@ from rsvdcli.operators.precision import DType, unit_scale, working_dtype
 from rsvdcli.parallel import thread_map
 
 # 4 MB of float32: each strip stays near the cache through the six passes made over it.
-STRIP_ENTRIES = 1 << 20
-PIECE = STRIP_ENTRIES // 2  # with its three working copies
+CACHED_ENTRIES = 1 << 20
+PIECE = CACHED_ENTRIES // 2  # with its three working copies
 
 
 @dataclass(frozen=True)
@@ -119,5 +119,5 @@ def psnr_between(original: Array, other: Array) -> float:
     def squares(rows: slice) -> float:
         return sum_of_squares(np.subtract(A[rows], B[rows], dtype=np.float32))
 
-    total = sum(thread_map(squares, row_slices(A.shape, STRIP_ENTRIES)))
+    total = sum(thread_map(squares, row_slices(A.shape, CACHED_ENTRIES)))
     return psnr(math.sqrt(total / A.size), peak_value(A))

@@ -32,7 +32,8 @@ def krylov_basis(A: Operator, Y: Array, power_iters: int) -> Array:
     """A basis of Y, (AAᴴ)Y, … (AAᴴ)^q Y together (Musco and Musco), as far as A has room."""
     Q = block = orthonormalize(Y)
     for _ in range(power_iters):
-        if (room := min(A.shape) - Q.shape[1]) <= 0:
+        room = min(A.shape) - Q.shape[1]
+        if room <= 0:
             break
         block = extend_basis(Q, A @ orthonormalize(A.H @ block[:, :room]))
         Q = np.hstack([Q, block])

@@ -53,7 +53,8 @@ def find_copies(values: Array, gaps: Array | None) -> tuple[Copies, ...]:
             size = float(np.abs(left, dtype=float).max()) or 1
             details = left / np.float64(size) - right / np.float64(size)
             eps = float(np.finfo(X.dtype).eps) if X.dtype.kind == "f" else ROUNDING / size
-            if copies := copies_among(details / np.sqrt(2), eps):
+            copies = copies_among(details / np.sqrt(2), eps)
+            if copies:
                 found.append(copies.moved(group.start + some.start))
     return tuple(found)
 

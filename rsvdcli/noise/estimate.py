@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from rsvdcli.frames import either
 from rsvdcli.noise.copies import find_copies, original_frames
 from rsvdcli.noise.exceptions import (
     Background,
@@ -18,8 +19,8 @@ from rsvdcli.noise.exceptions import (
 from rsvdcli.noise.kinds import BINS, Evidence, find_photons
 from rsvdcli.noise.levels import channel_levels, plane_levels
 from rsvdcli.noise.model import KINDS, Channel, Model, rms
-from rsvdcli.noise.series import SAMPLE_ENTRIES, Part, Series, either, flattened, part_of
-from rsvdcli.noise.variance import FEW_FRAMES, Probe, Squares, filled
+from rsvdcli.noise.series import SAMPLE_ENTRIES, Part, Series, flattened, part_of
+from rsvdcli.noise.variance import FEW_FRAMES, Probe, Squares, gaps_filled
 from rsvdcli.operators.arrays import Array
 from rsvdcli.parallel import thread_map
 
@@ -101,7 +102,8 @@ def with_backgrounds(part: Part, backgrounds: list[tuple[Background, ...]]) -> A
     values, gaps = part
     constant = np.zeros(values.shape[1:], bool)
     for c, found in enumerate(backgrounds):
-        if (pixels := in_background(values[:, c], found)) is not None:
+        pixels = in_background(values[:, c], found)
+        if pixels is not None:
             constant[c] = pixels
     return either(gaps, np.broadcast_to(constant, values.shape))
 
@@ -109,7 +111,7 @@ def with_backgrounds(part: Part, backgrounds: list[tuple[Background, ...]]) -> A
 def despiked(part: Part) -> Part:
     """With the gaps filled too."""
     values, gaps = part
-    values = filled(values, gaps)
+    values = gaps_filled(values, gaps)
     return without_spikes(values, typical_change(values, gaps))[0], gaps
 
 
@@ -141,7 +143,8 @@ def of_channel(
     if not photons:
         even = values / shares_of(smooth, squares)
         levels = plane_levels(flattened(even), flattened(gaps), is_volume=values.shape[1] > 1)
-        if local := local_probe(evidence, levels):
+        local = local_probe(evidence, levels)
+        if local:
             probe, smooth, squares = local
             levels = levels * math.sqrt(np.average(smooth, weights=squares.weight))
     if everywhere:

@@ -61,7 +61,8 @@ def floor_of(planes: Array, gaps: Array | None, patch: tuple[int, int], count: i
         patches = sampled(planes[at], None if gaps is None else gaps[at], patch[1], count)
         return floor_in(patches, calm=patch == PICTURE)
 
-    if not (floors := list(filter(None, thread_map(measured, [groups[i] for i in picked])))):
+    floors = list(filter(None, thread_map(measured, [groups[i] for i in picked])))
+    if not floors:
         return Floor(0.0, 0.0)
     return Floor(*(math.hypot(*x) / math.sqrt(len(x)) for x in zip(*floors, strict=True)))
 
@@ -92,7 +93,8 @@ def floor_in(patches: Array, *, calm: bool) -> Floor | None:
     if patches.size < 4 * SPARE or min(patches.shape) < 2:
         return None
     low, high = patches.min(axis=1) / 2, patches.max(axis=1) / 2
-    if not (varied := low < high).any():
+    varied = low < high
+    if not varied.any():
         return None
     # A masked or a clipped part has lost its noise, and a few outliers would drown all the rest.
     spread = float(np.quantile((high - low)[varied], 0.9, method="higher"))
@@ -101,7 +103,8 @@ def floor_in(patches: Array, *, calm: bool) -> Floor | None:
     if np.count_nonzero(unclipped) >= max(enough, np.count_nonzero(usable) / 4):
         usable = unclipped
     X = (patches[usable] - patches[usable.argmax()]) / spread
-    if not (X := X[:, X.any(axis=0)]).size:  # a dead plane has no noise either
+    X = X[:, X.any(axis=0)]
+    if not X.size:  # a dead plane has no noise either
         return None
     X -= X.mean(axis=0)
     squares, V = np.linalg.eigh(X.T @ X)

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rsvdcli.frames import either
 from rsvdcli.noise.floor import PICTURE, SAMPLED_PATCHES, floor_of, noise_level
 from rsvdcli.noise.model import Photons, anscombe
-from rsvdcli.noise.series import either, flattened
+from rsvdcli.noise.series import flattened
 from rsvdcli.noise.variance import Probe, Squares, blurred
 from rsvdcli.operators.arrays import Array
 
@@ -29,7 +30,7 @@ TIE = 0.005  # a difference of costs that means nothing
 BRIGHT = 5  # photons, from which on the roots have a variance of 1
 
 
-class Line(NamedTuple):
+class VarianceLine(NamedTuple):
     """Variance against brightness."""
 
     slope: float
@@ -97,16 +98,16 @@ class Evidence:
         return is_flat and upper > max(least, expected ** (CONFIRMED / 2)) * lower > 0
 
 
-def line_through(x: Array, y: Array) -> Line:
+def line_through(x: Array, y: Array) -> VarianceLine:
     """Of variances y, each weighed by its own precision."""
     weights, middle = 1 / np.maximum(y, 0.1 * y.mean()), x.mean()
     design = np.column_stack([x - middle, np.ones(len(x))]) * weights[:, None]
     slope, there = np.linalg.lstsq(design, y * weights)[0]
     misfit = math.sqrt(np.mean(((there + slope * (x - middle) - y) * weights) ** 2))
-    return Line(float(slope), float(there - slope * middle), misfit)
+    return VarianceLine(float(slope), float(there - slope * middle), misfit)
 
 
-def line_by_pixels(squares: Squares) -> Line:
+def line_by_pixels(squares: Squares) -> VarianceLine:
     """Through the means of bins of brightness."""
     known = squares.weight > 0
     order = np.argsort(squares.brightness[known])
@@ -117,7 +118,7 @@ def line_by_pixels(squares: Squares) -> Line:
     return line_through(x, y)
 
 
-def line_by_frames(evidence: Evidence) -> Line | None:
+def line_by_frames(evidence: Evidence) -> VarianceLine | None:
     """Where a scene is evenly bright, its frames may not be."""
     probe = evidence.probe
     if len(probe.levels) < BINS or probe.levels.max() < UNEVEN * probe.levels.min():
@@ -160,7 +161,9 @@ def find_photons(evidence: Evidence, *, insist: bool) -> Photons | None:
         elif not insist:
             return None
         elif not is_line:  # the offset cannot be told, and is taken as 0
-            line = Line(evidence.mean / np.average(brightness, weights=squares.weight), 0, 0)
+            line = VarianceLine(
+                evidence.mean / np.average(brightness, weights=squares.weight), 0, 0
+            )
     if not line.slope > 0:
         return None
     photons = Photons(float(line.slope * unit), float(-line.intercept / line.slope * unit))

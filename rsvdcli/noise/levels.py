@@ -21,7 +21,8 @@ def plane_levels(planes: Array, gaps: Array | None, *, is_volume: bool = False) 
         floors = [own_floor(part_of((planes, gaps), [index])) for index in range(len(planes))]
         if differ(floors):
             return np.array([floor.level for floor in floors])
-    if (shares := relative_levels(planes, gaps)) is None:
+    shares = relative_levels(planes, gaps)
+    if shares is None:
         return np.full(len(planes), noise_level(planes, gaps, is_volume=is_volume))
     even = np.divide(planes, WIDEST * shares[:, None, None], dtype=np.result_type(planes, "f4"))
     return WIDEST * noise_level(even, gaps, is_volume=is_volume) * shares

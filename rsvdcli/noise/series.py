@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rsvdcli.frames import MOST_SAMPLES, Frames
+from rsvdcli.frames import MOST_SAMPLES, Frames, either
 from rsvdcli.operators.arrays import Array, row_slices
 
 Part = tuple[Array, Array | None]
@@ -141,14 +141,6 @@ def part_of(part: Part, at: Any) -> Part:
     """The values and the gaps at an index."""
     values, gaps = part
     return values[at], None if gaps is None else gaps[at]
-
-
-def either(first: Array | None, second: Array | None) -> Array | None:
-    """The gaps of both; None if there are none."""
-    found = [gaps for gaps in (first, second) if gaps is not None and gaps.any()]
-    if len(found) == 2:
-        return found[0] | found[1]
-    return found[0] if found else None
 
 
 def flattened(values: Any) -> Any:

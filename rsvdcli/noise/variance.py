@@ -139,7 +139,7 @@ def long_axes(sides: tuple[int, ...]) -> list[int]:
     return [axis for axis, side in enumerate(sides) if side >= 2 * ORDER]
 
 
-def filled(values: Array, gaps: Array | None) -> Array:
+def gaps_filled(values: Array, gaps: Array | None) -> Array:
     """With values in the gaps that add no structure."""
     if gaps is None or not gaps.any():
         return values

@@ -26,7 +26,8 @@ def as_operator(A: MatrixLike, *, check: bool = True) -> Operator:
     if hasattr(A, "matmat"):
         return Linear(A)
     refuse_masked(A)
-    if (array := np.asarray(A)).dtype == object and hasattr(A, "to_numpy"):
+    array = np.asarray(A)
+    if array.dtype == object and hasattr(A, "to_numpy"):
         with suppress(TypeError, ValueError):  # a data frame with bool or nullable columns
             array = A.to_numpy(dtype=float, na_value=np.nan)
     return Dense(array, check=check)

@@ -34,7 +34,7 @@ def bytes_rule(A: "Spectrum", amount: float, is_share: bool = False) -> int:
 
 
 @dataclass(frozen=True)
-class Kind:
+class RuleFamily:
     """A family of rules. A `target` can be met by growing a basis, with no full spectrum."""
 
     example: str
@@ -46,23 +46,25 @@ class Kind:
 
 
 KINDS = {
-    "count": Kind("50", "shape", lambda _, k: int(k), lambda k: k >= 1 and k == int(k)),
-    "percent": Kind("10%", "shape", percent_rule, lambda percent: 0 < percent <= 100),
-    "sqrt": Kind("sqrt", "shape", lambda A, _: math.isqrt(min(A.shape))),
-    "log": Kind("log", "shape", lambda A, _: math.ceil(math.log(min(A.shape)))),
-    "energy": Kind(
+    "count": RuleFamily("50", "shape", lambda _, k: int(k), lambda k: k >= 1 and k == int(k)),
+    "percent": RuleFamily("10%", "shape", percent_rule, lambda percent: 0 < percent <= 100),
+    "sqrt": RuleFamily("sqrt", "shape", lambda A, _: math.isqrt(min(A.shape))),
+    "log": RuleFamily("log", "shape", lambda A, _: math.ceil(math.log(min(A.shape)))),
+    "energy": RuleFamily(
         "energy:0.99",
         "target",
         lambda A, e: A.rank_for_error(math.sqrt(1 - e)),
         lambda e: 0 < e <= 1,
     ),
-    "elbow": Kind("elbow", "spectrum", lambda A, _: A.elbow()),
-    "gd": Kind("gd", "spectrum", lambda A, _: A.count_above(A.tau)),
-    "gd-size": Kind("gd-size", "shape", size_rule),
-    "error": Kind("error:0.05", "target", lambda A, e: A.rank_for_error(e), lambda e: 0 <= e < 1),
-    "psnr": Kind("psnr:35", "target", lambda A, d: A.rank_for_psnr(d), lambda d: d > 0),
-    "size": Kind("size:200kB", "spectrum", bytes_rule, lambda size: size >= 1, False),
-    "size-share": Kind(
+    "elbow": RuleFamily("elbow", "spectrum", lambda A, _: A.elbow()),
+    "gd": RuleFamily("gd", "spectrum", lambda A, _: A.count_above(A.tau)),
+    "gd-size": RuleFamily("gd-size", "shape", size_rule),
+    "error": RuleFamily(
+        "error:0.05", "target", lambda A, e: A.rank_for_error(e), lambda e: 0 <= e < 1
+    ),
+    "psnr": RuleFamily("psnr:35", "target", lambda A, d: A.rank_for_psnr(d), lambda d: d > 0),
+    "size": RuleFamily("size:200kB", "spectrum", bytes_rule, lambda size: size >= 1, False),
+    "size-share": RuleFamily(
         "size:50%", "spectrum", partial(bytes_rule, is_share=True), lambda p: p > 0, False
     ),
 }

@@ -17,7 +17,8 @@ def break_even_rank(shape: tuple[int, int]) -> int:
 
 def warn_past_break_even(shape: tuple[int, int], rank: int) -> None:
     """Say so if the factors hold more numbers than the matrix."""
-    if rank > (break_even := break_even_rank(shape)):
+    break_even = break_even_rank(shape)
+    if rank > break_even:
         warn(
             f"rank {rank} is past break-even ({break_even}): "
             "the factors hold more numbers than the image"

@@ -16,13 +16,15 @@ from rsvdcli.report.tables import number, short_names, table
 def report(name: str, facts: Facts, **more: Any) -> tuple[dict[str, Any], RenderableType]:
     """The JSON record and the table. `more` may hold `output`, and what `encode` measured."""
     kind = f"{facts.bits}-bit" if facts.dtype in ("uint8", "uint16") else facts.dtype
-    pixels = [
-        f"{facts.frames} frames of " * bool(facts.frames) + f"{facts.width}x{facts.height}",
-        kind,
-    ]
-    pixels += ["grey" if facts.channels == 1 else "colour"]
-    pixels += ["alpha"] * facts.alpha + ["ICC profile"] * facts.icc_profile
-    pixels += ["missing values"] * facts.missing
+    frames = f"{facts.frames} frames of " if facts.frames else ""
+    pixels = [f"{frames}{facts.width}x{facts.height}", kind]
+    pixels.append("grey" if facts.channels == 1 else "colour")
+    extras = {
+        "alpha": facts.alpha,
+        "ICC profile": facts.icc_profile,
+        "missing values": facts.missing,
+    }
+    pixels += [name for name, is_there in extras.items() if is_there]
     cells = {
         "Layout": layout_name(facts.layout, facts.rank),
         "Version": str(facts.format_version),
@@ -33,7 +35,8 @@ def report(name: str, facts: Facts, **more: Any) -> tuple[dict[str, Any], Render
     if "psnr" in more:
         cells |= {"Input bytes": f"{more['input_bytes']:,}", "PSNR (dB)": f"{more['psnr']:.2f}"}
         lines.append(f"RMSE {more['rmse']:.6g}; largest error {more['max_abs_error']:.6g}")
-    if (noise := more.get("noise_level")) is not None:
+    noise = more.get("noise_level")
+    if noise is not None:
         lines.append(f"No target was given, so it is kept to its noise level, {noise:.4g}")
     if facts.header:
         holds = FAMILIES[facts.header].holds
@@ -69,7 +72,8 @@ def summary(results: list[dict[str, Any]], outputs: Outputs) -> Group:
             columns["Rank"] = [*(number(r["rank"], "d") for r in results), ""]
     view = table(list(columns), zip(*columns.values(), strict=True))
     view.rows[-2].end_section = True
-    kept = any(r.get("noise_level") is not None for r in results)
-    return Group(
-        view, *[Text("No target was given, so measurements are kept to their noise level")] * kept
-    )
+    if any(r.get("noise_level") is not None for r in results):
+        return Group(
+            view, Text("No target was given, so measurements are kept to their noise level")
+        )
+    return Group(view)

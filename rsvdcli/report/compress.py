@@ -44,7 +44,8 @@ def record_of(c: Compression, outputs: Outputs) -> dict[str, Any]:
     path = None
     if c.stored is not None:
         # Not NAME.rsvd, which is what `encode` writes and only --force may replace.
-        with outputs.open(path := outputs.path(f"{c.ending}-factors.rsvd")) as file:
+        path = outputs.path(f"{c.ending}-factors.rsvd")
+        with outputs.open(path) as file:
             file.write(c.stored)
     methods = {
         method: {

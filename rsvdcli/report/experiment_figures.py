@@ -176,7 +176,9 @@ def draw_grid(drawing: "Figure", study: Study) -> None:
     blocks = {row["k"]: [("Original\n", original)] for row in study.tsvd}
     for row, picture in zip([*study.tsvd, *study.rows], pictures, strict=True):
         settings = "".join(f", {key} = {row[key]}" for key in "pq" if row[key] is not None)
-        error = f"error {row['relative_error']:.2%}" + " †" * row.get("round_off", False)
+        error = f"error {row['relative_error']:.2%}"
+        if row.get("round_off"):
+            error += " †"
         blocks[row["k"]].append((f"{row['algorithm']}{settings}\n{error}", picture))
     lines = -(-max(map(len, blocks.values())) // SHEET_COLUMNS)
     height = 0.3 + lines * (0.4 + panel_height(original, PANEL_INCHES))

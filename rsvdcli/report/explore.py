@@ -23,7 +23,8 @@ SCRIPTS = ("projection.js", "pictures.js", "plots.js", "explore.js")
 def report(name: str, e: Exploration, outputs: Outputs) -> tuple[dict[str, Any], Text]:
     """Write the page. It is made to be passed on, so it names the file without its folders."""
     content = page(Path(name).name, e).encode(errors="replace")
-    with outputs.open(path := outputs.path("-explore.html")) as file:
+    path = outputs.path("-explore.html")
+    with outputs.open(path) as file:
         file.write(content)
     m, n = e.picture.matrix.shape
     record = {

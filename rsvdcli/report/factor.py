@@ -46,13 +46,14 @@ def report(
         **({"shares": f.shares} if f.frames and f.shares is not None else {}),
     }
     rows = [(key, "x".join(map(str, a.shape)), a.dtype) for key, a in f.arrays.items()]
+    estimated = " (estimated)" if f.error_is_estimate else ""
     passes = "" if f.passes is None else f"; passes over the file: {f.passes}"
     return record, Group(
         Text(f"{name}: {matrix_name(f.shape, f.frames)}, rank {f.rank} (--rank {f.rank_rule})"),
         table(["Factor", "Shape", "Type"], rows),
         *value_tables(f),
         Text(f"{f.kind} by {f.algorithm} in {f.seconds:.3f} s{passes}"),
-        Text(f"Relative error: {f.relative_error:.6g}" + " (estimated)" * f.error_is_estimate),
+        Text(f"Relative error: {f.relative_error:.6g}" + estimated),
     )
 
 

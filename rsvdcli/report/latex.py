@@ -45,7 +45,8 @@ def cell_of(text: str) -> str:
 
 def width_of(text: str) -> float:
     """In points, and never too little."""
-    if (match := NUMBER.fullmatch(text)) and match[3]:
+    match = NUMBER.fullmatch(text)
+    if match and match[3]:
         return width_of(match[1]) + 33 + 4 * len(match[3])
     narrow, wide = "ijl.,:;!' ", "mwMW%-_"
     return sum(

@@ -89,7 +89,8 @@ def draw_sizes(axes: "Axes", curves: Curves, results: list[Compression]) -> None
     }
     style |= {"linestyle": "", "markersize": 8, "fillstyle": "none"}
     axes.plot(ranks, [sizes[rank] / 1000 for rank in ranks], **style)
-    if before := results[0].input_bytes:
+    before = results[0].input_bytes
+    if before:
         axes.axhline(before / 1000, color=NEUTRAL, linestyle=":", label="The input")
     axes.set(xscale="log", yscale="log", xlabel="Rank k", ylabel="File size (kB)")
     whole_numbers(axes.xaxis)

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.frames import Frames
-from rsvdcli.jobs.spectrum import Analysis
+from rsvdcli.jobs.spectrum import SpectrumResult
 from rsvdcli.report.figures import (
     FEW_VALUES,
     draw_by_index,
@@ -22,7 +22,7 @@ from rsvdcli.report.tables import matrix_name, save_csv, stack_record, table
 
 
 def report(
-    name: str, a: Analysis, outputs: Outputs, plot_format: str | None, frames: Frames | None
+    name: str, a: SpectrumResult, outputs: Outputs, plot_format: str | None, frames: Frames | None
 ) -> tuple[dict[str, Any], Group]:
     """Write the whole spectrum, and show all of a short one or a few rows of a long one."""
     r, k = len(a.values), a.rank
@@ -62,7 +62,7 @@ def report(
     )
 
 
-def draw(name: str, a: Analysis, outputs: Outputs, plot_format: str) -> None:
+def draw(name: str, a: SpectrumResult, outputs: Outputs, plot_format: str) -> None:
     """The values beside their running energy."""
     title = f"Spectrum of {file_name(name)} ({a.shape[0]}×{a.shape[1]}), by the exact SVD"
     with figure(outputs, f"-spectrum.{plot_format}", title, (10, 4)) as drawing:

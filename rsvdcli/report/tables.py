@@ -68,8 +68,10 @@ def stack_record(frames: Frames | None) -> dict[str, Any]:
 
 def matrix_name(shape: tuple[int, ...], frames: Frames | None) -> str:
     """`200x21025 matrix`, and for a stack what its rows are."""
-    rows = frames and f" ({frames.count} frames of {frames.size[1]}x{frames.size[0]})"
-    return f"{shape[0]}x{shape[1]} matrix{rows or ''}"
+    name = f"{shape[0]}x{shape[1]} matrix"
+    if frames:
+        name += f" ({frames.count} frames of {frames.size[1]}x{frames.size[0]})"
+    return name
 
 
 def short_names(names: Sequence[str]) -> list[str]:

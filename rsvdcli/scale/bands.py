@@ -51,9 +51,11 @@ def write_in_bands(stream: Stream, factors: Factors, file: BinaryIO, advance: Ad
             read = stream.picture(slice(start, min(start + height, m)))
             for at in range(0, len(read.pixels), TILE):
                 band, U = read.band(slice(at, at + TILE)), factors.U[start + at :]
-                written = np.empty((A := band.matrix).shape, dtype)
+                A = band.matrix
+                written = np.empty(A.shape, dtype)
                 sums[:] += error_sums(A, factors._replace(U=U), written, band.gaps)
-                counts.append((known := A if band.gaps is None else A[~band.gaps]).size)
+                known = A if band.gaps is None else A[~band.gaps]
+                counts.append(known.size)
                 if known.size and not stream.kind.has_white:
                     extremes.append([known.min(), known.max()])
                 pair = (band.pixels, written.reshape(band.pixels.shape))
@@ -82,7 +84,7 @@ def require_bands(stream: Stream, rank: int, resources: Resources, extra: int) -
     rows, line = min(band_height(stream), m), stream.width * stream.samples
     bands = 2 * rows * line * stream.dtype.itemsize + 2 * min(TILE, m) * n * itemsize
     bands += 16 * core_count() * min(min(TILE, m) * n, 1 << 19)  # the pieces being measured
-    way_out = "raise --memory" + ", or use --no-plots" * (extra > bands)
+    way_out = "raise --memory, or use --no-plots" if extra > bands else "raise --memory"
     if rows > 4 * TILE:
         way_out = f"its pieces are {stream.step} rows high: save it with small tiles or chunks"
     resources.require(8 * rank * (m + n) + max(bands, extra), "writing the reconstruction", way_out)

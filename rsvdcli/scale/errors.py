@@ -22,7 +22,8 @@ TRUSTED_TAIL = 2e4
 
 def projection_error(A: Operator, s: Array) -> float | None:
     """The relative error of a projection of A with these singular values, where that is exact."""
-    if not (total := A.squared_norm):
+    total = A.squared_norm
+    if not total:
         return 0.0
     tail = 1 - sum_of_squares(s.astype(np.float64) * A.scale) / total
     return math.sqrt(tail) if tail > TRUSTED_TAIL * np.finfo(A.dtype).eps else None

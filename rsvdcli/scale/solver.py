@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from rsvdcli.files.source import Source
 from rsvdcli.files.streams import Stream
 from rsvdcli.lowrank.algorithms import Variant
 from rsvdcli.lowrank.factors import Factors
@@ -24,7 +25,14 @@ from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
 from rsvdcli.scale.cluster import connect
 from rsvdcli.scale.few_frames import rank_for_error, svd_by_gram
-from rsvdcli.scale.plan import Resources, gram_bytes, plan_blocks, sparse_bytes, thin_bytes
+from rsvdcli.scale.plan import (
+    Resources,
+    gram_bytes,
+    has_few_frames,
+    plan_blocks,
+    sparse_bytes,
+    thin_bytes,
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,11 @@ class Solver:
     by_gram: bool = False
     """Whether the matrix is a stack of few frames, streamed by columns."""
 
+    def planned_for(self, source: Source, stream: Stream) -> "Solver":
+        """With the route for the SVD of this stream."""
+        is_default = self.variant == Variant("auto")
+        return replace(self, by_gram=is_default and stream.by_columns and has_few_frames(source))
+
     def first_rank(self, shape: tuple[int, int]) -> int:
         """The rank itself, or where growth towards a target starts."""
         if self.rule.needs == "target":
@@ -54,7 +67,8 @@ class Solver:
         with ExitStack() as stack:
             options: dict[str, Any] = {"watcher": self.guarded, "by_columns": stream.by_columns}
             A: Passes = Streamed(stream, blocks, **options)
-            if scheduler := self.resources.scheduler:
+            scheduler = self.resources.scheduler
+            if scheduler:
                 client = stack.enter_context(connect(scheduler, stream.path))
                 A = OnCluster(stream, blocks, client, **options)
             size = format_bytes(stream.shape[0] * stream.row_bytes)
@@ -62,9 +76,8 @@ class Solver:
             try:
                 yield A.H if stream.by_columns else A
             except NotFinite as error:
-                hint = "; --missing fill estimates missing real values" * bool(
-                    np.isnan(error.args[0])
-                )
+                is_nan = np.isnan(error.args[0])
+                hint = "; --missing fill estimates missing real values" if is_nan else ""
                 raise ValueError(f"{error}{hint}") from None
 
     @contextmanager
@@ -94,7 +107,8 @@ class Solver:
             if self.rule.needs == "target":
                 needed = gram_bytes(A.shape, A.dtype.itemsize, rank)
                 self.resources.require(needed, f"rank {rank}", "raise --memory or lower the rank")
-            if factors := svd_by_gram(A, rank):
+            factors = svd_by_gram(A, rank)
+            if factors:
                 return factors
         planned = A.streamed and self.rule.needs != "target" and not self.by_gram
         if not (planned or isinstance(A, Dense)):

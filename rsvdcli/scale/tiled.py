@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rsvdcli.files.missing import either
 from rsvdcli.files.sinks import pieces
 from rsvdcli.files.stack_streams import ArrayStack
+from rsvdcli.frames import either
 from rsvdcli.noise.series import ALL, Box, Layout, Part, Series
 
 

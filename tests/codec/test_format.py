@@ -1,6 +1,10 @@
 """Stored files keep decoding, the specification is true, and damage is refused."""
 
+import os
+import platform
 import struct
+import subprocess
+import sys
 import tracemalloc
 import zlib
 from dataclasses import replace
@@ -16,6 +20,9 @@ import rsvdcli
 from rsvdcli.codec import entropy
 from rsvdcli.codec.api import decode_all, decode_parts
 from rsvdcli.codec.container import ALPHA, Container, Cursor, FormatError
+from rsvdcli.codec.samples import restore_exact
+from rsvdcli.codec.stack import corrections
+from rsvdcli.codec.stack.layout import read_stack
 from tests.codec import reference, reference_2, reference_3
 
 FOLDER = Path(__file__).parent / "golden"
@@ -231,3 +238,30 @@ def test_soundly_coded_nonsense_never_crashes(original, seed, scale):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(entropy.Reader, "code", code)
         assert is_refused_or_decoded(original)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names one of its kernels")
+def test_bounded_golden_files_decode_alike_on_another_blas_kernel(tmp_path):
+    names = ["bound-i16", "listed-f64", "exact-f16"]
+    script = (
+        "import sys, pathlib, numpy, rsvdcli; numpy.savez(sys.argv[1], "
+        "*(rsvdcli.decode(pathlib.Path(name).read_bytes()) for name in sys.argv[2:]))"
+    )
+    files = [FOLDER / f"v2-{name}.rsvd" for name in names]
+    settings = os.environ | {"OPENBLAS_CORETYPE": "Nehalem"}
+    subprocess.run([sys.executable, "-c", script, tmp_path / "a", *files], check=True, env=settings)
+    with np.load(tmp_path / "a.npz") as found:
+        for name, array in zip(names, found.values(), strict=True):
+            room = 2.0**-40 * np.ptp(np.nan_to_num(ARRAYS[name].astype(float)))
+            np.testing.assert_allclose(array.astype(float), ARRAYS[name], rtol=0, atol=room)
+
+
+@pytest.mark.parametrize("direction", [-1, 1])
+def test_a_bound_leaves_room_for_another_decoders_round_off(direction):
+    values = np.random.default_rng(0).random((8, 40, 40))
+    file = Container.parse(rsvdcli.encode(values, stack=True, max_abs_error=2e-9))
+    step, counts = corrections.read_corrections(file)
+    strayed = step, counts + direction * corrections.TOLERANCE / step
+    back = corrections.corrected_planes(file, read_stack(file), strayed)
+    restore_exact(file, back)
+    assert np.abs(back - values).max() <= 2e-9

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from PIL import Image
 
 import rsvdcli
-from rsvdcli.codec.basis import singular_basis
 from rsvdcli.codec.matrix import CHECKED_ENTRIES
+from rsvdcli.codec.patch.basis import singular_basis
 from rsvdcli.notices import RsvdWarning
 from tests.stacks import CAT, SAMPLES
 
@@ -106,7 +106,7 @@ def test_a_weave_takes_far_fewer_bytes_in_its_own_basis_than_in_cosines(monkeypa
     y, x = np.indices((256, 256))
     weave = (128 + 50 * np.sin(0.9 * x + 0.5 * y) + 50 * np.sin(0.4 * x - 1.3 * y)).astype(np.uint8)
     own = len(rsvdcli.encode(weave, psnr=40))
-    monkeypatch.setattr("rsvdcli.codec.basis.PRICE", np.inf)
+    monkeypatch.setattr("rsvdcli.codec.patch.basis.PRICE", np.inf)
     assert own < len(rsvdcli.encode(weave, psnr=40)) / 2
 
 

@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rsvdcli.codec.lapped import patch_count
-from rsvdcli.codec.patches import strips
+from rsvdcli.codec.lapped import patch_count, strips
 from rsvdcli.codec.rounding import quantize, shifts_of
 from rsvdcli.codec.stack.layout import PIECE, Stack, plane_slices
 from rsvdcli.codec.stack.plan import SPECTRUM_STEP, Plan, Planner
@@ -34,7 +33,7 @@ def left_singular_vectors(A: Array, most: int) -> tuple[Array, Array]:
     return U.astype(float), s.astype(float)
 
 
-class Analysis:
+class StackAnalysis:
     """The scores of P×H×W planes less their means, and the SVD across the planes."""
 
     def __init__(self, planes: Array) -> None:
@@ -66,7 +65,8 @@ class Analysis:
         rest = len(self.U) - len(self.s)
         energies = np.append(self.s**2, np.full(rest, self.planner.beyond / max(rest, 1)))
         # An image's variance, over the error that the step leaves where it is fine.
-        ratios = energies / self.pixels / (levels := np.exp(2 * grid) / 12)[:, None]
+        levels = np.exp(2 * grid) / 12
+        ratios = energies / self.pixels / levels[:, None]
         sign = -1 if field == "bits" else 1
         if field == "bits":
             curve = np.log2(1 + ratios**2).sum(axis=1) / 4
@@ -76,7 +76,8 @@ class Analysis:
         x = wanted = float(np.interp(goal, curve, grid))
         tried: list[tuple[float, float]] = []
         for _ in range(MOST_GUESSES):
-            y = sign * math.log(getattr(plan(step := math.exp(x)), field) + 1e-200)
+            step = math.exp(x)
+            y = sign * math.log(getattr(plan(step), field) + 1e-200)
             tried.append((x, y))
             slope = float(np.diff(np.interp([wanted - 0.1, wanted + 0.1], grid, curve))[0]) / 0.2
             move = wanted - float(np.interp(y, curve, grid))
@@ -92,7 +93,7 @@ class Analysis:
 class Images:
     """The spectra and eigen-images of one plan, ready to be quantized with a step near `step`."""
 
-    def __init__(self, analysis: Analysis, plan: Plan, step: float) -> None:
+    def __init__(self, analysis: StackAnalysis, plan: Plan, step: float) -> None:
         unit, rank = SPECTRUM_STEP * step, plan.spectra
         self.plan, self.mean_step = plan, float(np.float32(unit / math.sqrt(analysis.pixels)))
         self.mean_step = min(max(self.mean_step, 1 / MOST_LEVELS), 1 / 8)

@@ -41,7 +41,8 @@ def groups_of(counts: tuple[int, ...]) -> Array:
 
 def code_planes(coder: Reader | Writer, scores: Array, counts: tuple[int, ...]) -> None:
     """Write N×64×rows×columns scores, or read into zeros. `counts` are runs of like planes."""
-    if planes := len(scores):
+    planes = len(scores)
+    if planes:
         groups, tables, (rows, columns) = groups_of(counts), Tables(sets=2), scores.shape[2:]
         height = max(BAND_PATCHES // (planes * columns), BAND_ROWS)
         for top in range(0, rows, height):

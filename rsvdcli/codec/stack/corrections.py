@@ -7,7 +7,7 @@ import numpy as np
 
 from rsvdcli.codec.container import CORRECTIONS, Container, Cursor, require
 from rsvdcli.codec.entropy import Reader, Writer
-from rsvdcli.codec.patches import MAX_STEP
+from rsvdcli.codec.rounding import MAX_STEP
 from rsvdcli.codec.rows import read_rows, write_rows
 from rsvdcli.codec.samples import Original, extent, from_shares, shares_of
 from rsvdcli.codec.stack.contexts import code_planes
@@ -39,7 +39,8 @@ def correction_step(file: Container, bound: float) -> float:
 
 def corrected(original: Original, file: Container, stack: Stack, bound: float) -> Container:
     """The file with what it takes to bring every sample of its layout within the bound."""
-    if not (step := correction_step(file, bound)):
+    step = correction_step(file, bound)
+    if not step:
         return original.keeping(file, None)
     counts, samples = np.empty(original.planes.shape, np.int32), np.empty_like(original.planes)
 
@@ -61,7 +62,8 @@ def write_corrections(step: float, counts: Array) -> bytes:
     """As planes, or if there are few as a list, which is far quicker to read."""
     writer, listed = Writer(), int(np.count_nonzero(counts))
     if listed < LISTED_SHARE * counts.size and counts.size < MOST_STEPS:
-        values = counts.take(places := np.flatnonzero(counts))
+        places = np.flatnonzero(counts)
+        values = counts.take(places)
         distances = np.sign(values) * np.diff(places, prepend=-1)
         write_rows(writer, np.array([distances, np.abs(values) - 1], np.int32))
     else:
@@ -84,7 +86,8 @@ def read_corrections(file: Container) -> tuple[float, Array] | None:
         require(sound and ((more >= 0) & (more < 1 << 29)).all(), "a correction is out of range")
         counts.put(np.abs(distances).cumsum() - 1, np.sign(distances) * (more + 1))
     else:
-        code_planes(reader, scores := zero_scores(file, file.planes), (file.planes,))
+        scores = zero_scores(file, file.planes)
+        code_planes(reader, scores, (file.planes,))
         counts = plain_planes(scores)[:, : file.height, : file.width]
     reader.finish()
     return step, counts

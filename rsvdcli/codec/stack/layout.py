@@ -11,9 +11,8 @@ import numpy as np
 
 from rsvdcli.codec.container import STACK, Container, Cursor, require
 from rsvdcli.codec.entropy import Reader, Writer, code_numbers
-from rsvdcli.codec.lapped import patch_count
-from rsvdcli.codec.patches import MAX_STEP, strips
-from rsvdcli.codec.rounding import dequantize
+from rsvdcli.codec.lapped import patch_count, strips
+from rsvdcli.codec.rounding import MAX_STEP, dequantize
 from rsvdcli.codec.rows import read_rows, write_rows
 from rsvdcli.codec.stack.contexts import code_planes
 from rsvdcli.codec.stack.planes import haar, lapped_planes, plain_planes

@@ -9,7 +9,7 @@ import numpy as np
 from rsvdcli.codec.container import STACK, Container
 from rsvdcli.codec.samples import Original, extent, from_shares
 from rsvdcli.codec.search import SCATTERED_PIXELS, SIZE, Goal, check_size, search
-from rsvdcli.codec.stack.analysis import Analysis, Images
+from rsvdcli.codec.stack.analysis import Images, StackAnalysis
 from rsvdcli.codec.stack.corrections import corrected, corrected_planes, correction_step
 from rsvdcli.codec.stack.layout import Stack, render, write_stack
 from rsvdcli.codec.stack.plan import Plan
@@ -35,7 +35,7 @@ class Encoder:
     """Files for one original. `shares` are the values to code, from 0 to 1 over its range."""
 
     def __init__(self, original: Original, shares: Array) -> None:
-        self.original, self.file, self.analysis = original, original.file, Analysis(shares)
+        self.original, self.file, self.analysis = original, original.file, StackAnalysis(shares)
         self.steps = self.analysis.finest, self.analysis.coarsest
         self.plan: Callable[[float], Plan] = cache(self.analysis.planner.plan)
 
@@ -72,8 +72,9 @@ class Encoder:
             found, above = search(at, step, steps, goal, pixels)
             results.append((quantized(found), above))
             finer = (above < 0) == (goal.slope < 0)
-            if any(miss(best := min(reversed(results), key=miss))):
-                if step == self.steps[not finer]:
+            best = min(reversed(results), key=miss)
+            if any(miss(best)):
+                if step == self.steps[0 if finer else 1]:
                     break
                 step = self.clipped(step * (1.4**2**attempt) ** (-1 if finer else 1))
             elif attempt or 1 / REACH < found / step < REACH:
@@ -90,7 +91,8 @@ class Encoder:
         """None if rounding the scores cannot come so near. `floor` is the RMSE of the shares."""
         span, samples = extent(self.file)[1], self.original.planes.size
         least, most = (min(x / span, 2) ** 2 for x in (floor, rmse * (1 - ROOM)))
-        if (allowed := most - least) < self.steps[0] ** 2 / 16:
+        allowed = most - least
+        if allowed < self.steps[0] ** 2 / 16:
             return None
         aim = allowed
         if self.file.dtype.kind != "f" and not floor:
@@ -106,7 +108,8 @@ class Encoder:
 
     def meet_rmse(self, rmse: float) -> Container:
         """The smallest file that was found with this RMSE or less."""
-        if not (file := self.within_rmse(rmse)):
+        file = self.within_rmse(rmse)
+        if not file:
             return self.meet_bound(rmse)
         dense = 8 * size_of(file) > DENSE_BITS * self.original.planes.size
         if dense and self.file.dtype.kind != "f" and rmse < NEARLY_EXACT:

@@ -46,6 +46,7 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
         raise ValueError("the ENVI header is damaged: its size or its interleave is impossible")
     packing, in_file = packing_in(fields, dtype), tuple(shape[axis] for axis in order)
     has_bands = shape[2] > 1
+    sides = shape if has_bands else shape[:2]
 
     def read(at: Any) -> Values:
         whole = mapped(data.resolve(), in_file, dtype, given.offset, False, ()).array
@@ -54,10 +55,10 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
 
     array = StoredArray(
         data,
-        shape if has_bands else shape[:2],
+        sides,
         packing.dtype,
         read,
-        chunks=(*shape[:2], 1) if order[0] == 2 and has_bands else (1, *shape[1 : 2 + has_bands]),
+        chunks=(*shape[:2], 1) if order[0] == 2 and has_bands else (1, *sides[1:]),
         declares_gaps=packing.declares_gaps,
         usual=Frames(shape, "YXC", (2,)) if has_bands else None,
         header=partial(header_of, text_file.resolve(), packing),

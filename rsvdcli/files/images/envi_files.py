@@ -18,7 +18,8 @@ def header_beside(data: Path) -> Path | None:
     """The header of a file of values, if it has one."""
     if data.suffix.lower() in DATA_SUFFIXES:
         for name in (data.name + ".hdr", data.stem + ".hdr", data.stem + ".HDR"):
-            if (path := data.with_name(name)).is_file() and is_header(path):
+            path = data.with_name(name)
+            if path.is_file() and is_header(path):
                 return path
     return None
 
@@ -26,7 +27,8 @@ def header_beside(data: Path) -> Path | None:
 def data_beside(header: Path) -> Path | None:
     """The values of a header, looked for in the order of the spectral library."""
     for suffix in (*DATA_SUFFIXES, *map(str.upper, DATA_SUFFIXES)):
-        if (path := header.with_name(header.stem + suffix)).is_file() and path != header:
+        path = header.with_name(header.stem + suffix)
+        if path.is_file() and path != header:
             return path
     return None
 

@@ -94,8 +94,10 @@ def with_extremes(text: str, contents: Contents, stored: Any) -> str:
     """The cards, with any DATAMIN and DATAMAX made true of the new values."""
     cards = [text[at : at + CARD] for at in range(0, len(text), CARD)]
     for at, card in enumerate(cards):
-        if (key := card[:8].strip()) in ("DATAMIN", "DATAMAX"):
-            value = float(contents.extremes(stored)[key == "DATAMAX"])
+        key = card[:8].strip()
+        if key in ("DATAMIN", "DATAMAX"):
+            low, high = contents.extremes(stored)
+            value = float(high if key == "DATAMAX" else low)
             cards[at] = card_text({key: value}) if np.isfinite(value) else ""
     return "".join(cards)
 

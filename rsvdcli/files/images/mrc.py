@@ -19,7 +19,7 @@ from rsvdcli.frames import Frames
 HEADER_BYTES = 1024
 TYPES = "i1 u2 i2 f2 f4"
 MODES = 256  # a mode that reads as more has the other byte order
-IMAGES, VOLUME, VOLUMES = 0, 1, 401  # space groups
+IMAGES, VOLUMES = 0, 401  # the space groups of stacks; those between are of one volume
 
 
 def open_source(path: Path, head: bytes, selection: Selection) -> Source:

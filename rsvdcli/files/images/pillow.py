@@ -107,7 +107,9 @@ def copy_pixels(image: Image.Image, turn: int, profile: bytes | None) -> Picture
         image, profile = to_srgb(image, profile), None
     width, height = image.size
     grey, transparent = image.mode in GREY_MODES, image.has_transparency_data
-    mode = ("L" if grey else "RGB") + "A" * transparent
+    mode = "L" if grey else "RGB"
+    if transparent:
+        mode += "A"
     shape = (height, width) if grey else (height, width, 3)
     pixels, stored = empty_upright(shape, np.uint8, turn)
     alpha, stored_alpha = empty_upright((height, width * transparent), np.uint8, turn)

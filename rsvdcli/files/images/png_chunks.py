@@ -15,7 +15,8 @@ def checked_chunks(path: Path) -> dict[bytes, bytes]:
     with path.open("rb") as file:
 
         def take(count: int) -> bytes:
-            if len(data := file.read(count)) < count:
+            data = file.read(count)
+            if len(data) < count:
                 raise ValueError("the file is truncated")
             return data
 
@@ -25,7 +26,8 @@ def checked_chunks(path: Path) -> dict[bytes, bytes]:
             length, kind = struct.unpack(">I4s", take(8))
             checksum, data = zlib.crc32(kind), b""
             for done in range(0, length, BLOCK_BYTES):
-                checksum = zlib.crc32(data := take(min(BLOCK_BYTES, length - done)), checksum)
+                data = take(min(BLOCK_BYTES, length - done))
+                checksum = zlib.crc32(data, checksum)
             if take(4) != struct.pack(">I", checksum):
                 raise ValueError(f"bad checksum in the PNG's {ascii(kind)[1:]} chunk")
             seen.add(kind)

@@ -94,7 +94,8 @@ def mended(given: dict[str, Any], contents: Contents, stored: NDArray[Any]) -> d
         if contents.values.missing is not None:
             attributes["_FillValue"] = stored.dtype.type([*contents.packing.markers, np.nan][0])
     for key, value in attributes.items():
-        if (match := EXTREME.fullmatch(key)) and np.asarray(value).dtype.kind in "iuf":
+        match = EXTREME.fullmatch(key)
+        if match and np.asarray(value).dtype.kind in "iuf":
             low, high = contents.extremes(stored)
             wanted = {"range": [low, high], "min": low, "max": high}[match[1].lower()]
             is_float = np.asarray(value).dtype.kind == "f"

@@ -37,13 +37,15 @@ class Walk:
         """Of the list that begins here."""
         if tagged:
             self.number(4)
-        if (count := self.number()) > MOST_ITEMS:
+        count = self.number()
+        if count > MOST_ITEMS:
             raise ValueError(DAMAGED)
         return range(count)
 
     def type_size(self) -> int:
         """Of the type whose code comes next."""
-        if (code := self.number(4)) not in SIZES:
+        code = self.number(4)
+        if code not in SIZES:
             raise ValueError(DAMAGED)
         return SIZES[code]
 

@@ -45,6 +45,7 @@ def read_sparse(path: Path) -> Any:
     """The matrix, checked: an index out of range would crash a product."""
     from scipy.sparse import load_npz
 
-    if hasattr(A := load_npz(path), "check_format"):
+    A = load_npz(path)
+    if hasattr(A, "check_format"):
         A.check_format(full_check=True)
     return A

@@ -109,7 +109,8 @@ def separator_of(lines: list[Line]) -> str | None:
 
 def without_brackets(text: str) -> str:
     """One row a line, if the text is a matrix as MATLAB or Python writes it."""
-    if not (literal := LITERAL.fullmatch(text)):
+    literal = LITERAL.fullmatch(text)
+    if not literal:
         return text
     if "[" in literal[1]:
         return re.sub(r"\]\s*,?\s*\[", "\n", " ".join(literal[1].split())).strip("[], ")

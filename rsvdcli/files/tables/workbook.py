@@ -149,9 +149,11 @@ def lines_of(sheet: Any, max_pixels: int) -> list[Line]:
     sheet.reset_dimensions()  # what the file claims can be wrong either way
     rows, width = [], 1
     for number, row in enumerate(islice(sheet.iter_rows(values_only=True), MOST_ROWS), 1):
-        if used := max((i for i, cell in enumerate(row, 1) if cell is not None), default=0):
+        used = max((i for i, cell in enumerate(row, 1) if cell is not None), default=0)
+        if used:
             rows.append((number, used, ";".join(map(as_text, row[:used]))))
-            if len(rows) * (width := max(width, used)) > max_pixels or not len(rows) % 1024:
+            width = max(width, used)
+            if len(rows) * width > max_pixels or not len(rows) % 1024:
                 admit(len(rows), width, CELL_BYTES, max_pixels)
     return [(number, line + ";" * (width - used)) for number, used, line in rows]
 

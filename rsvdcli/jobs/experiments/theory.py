@@ -38,7 +38,8 @@ class Study:
 
 def judged(rows: list[Row]) -> list[Row]:
     """The rows, with a warning if any lies above its bound."""
-    if above := sum(not row["holds"] for row in rows):
+    above = sum(not row["holds"] for row in rows)
+    if above:
         warn(f"{above} of {len(rows)} measured values lie above their bounds")
     return rows
 

@@ -66,7 +66,8 @@ def leading_space(D: Array, size: int, rng: Generator) -> Array:
 def coarse_guess(A: Array, size: int, dtype: DType, rng: Generator) -> Guess | None:
     """None where A is not smooth, is too small for this to pay, or has entries that need a look."""
     m, n = A.shape
-    if (down := local_mixers(A, side(size, SPARE_ROWS * m), size, dtype, rng)) is None:
+    down = local_mixers(A, side(size, SPARE_ROWS * m), size, dtype, rng)
+    if down is None:
         return None
     omega = gaussian(m, PROBES, dtype=dtype, rng=rng)
     C, probed = mix_rows(A, down, omega)

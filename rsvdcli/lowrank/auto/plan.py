@@ -113,7 +113,8 @@ def capacity(A: Operator, rank: int, width: int, length: int, dtype: DType) -> i
     if wanted * size > 1 << 24:
         # Beside the basis: the blocks of a step, or the vectors of the result.
         beside = max(width * (2 * m + 4 * n), rank * length + 2 * width * n) * dtype.itemsize
-        if (free := room() - beside) < least * size and not A.streamed:  # a pass watches itself
+        free = room() - beside
+        if free < least * size and not A.streamed:  # a pass watches itself
             raise MemoryError(
                 f"rank {rank} needs about {format_bytes(least * size - free)} more memory; "
                 + advice("raise --memory or lower the rank", "lower the rank")

@@ -46,7 +46,8 @@ def sampled_segments(A: Array, count: int, dtype: DType, rng: Generator) -> Arra
 
 def smooth_patterns(segments: Array, kept: int) -> Array | None:
     """The principal patterns of segments as rows, if the first `kept` hold far over their share."""
-    if not np.isfinite(G := gram(segments.conj())).all():
+    G = gram(segments.conj())
+    if not np.isfinite(G).all():
         return None
     patterns = adjoint(descending_eigh(G)[1]).astype(segments.dtype, order="C")
     # Patterns fit the slabs that they came from even in a shuffled matrix, so they are tried on
@@ -62,10 +63,12 @@ def local_mixers(
     A: Array, wanted: int, size: int, dtype: DType, rng: Generator
 ) -> list[Array] | None:
     """Leading patterns for each slab, about `wanted` in all. None where A is not smooth."""
-    if not (kept := kept_rows(len(A), wanted, size)):
+    kept = kept_rows(len(A), wanted, size)
+    if not kept:
         return None
     slabs, segments = len(A) // SLAB, sampled_segments(A, SAMPLES, dtype, rng)
-    if (patterns := smooth_patterns(segments, max(-(-kept // slabs), 4))) is None:
+    patterns = smooth_patterns(segments, max(-(-kept // slabs), 4))
+    if patterns is None:
         return None
     if size > FEW_VECTORS:
         segments = np.vstack([segments, sampled_segments(A, MORE_SAMPLES, dtype, rng)])

@@ -128,7 +128,8 @@ def shortfall(ritz: Ritz, goal: Goal, ceiling: float) -> float:
     if goal.half_step:
         weights *= np.sqrt(level / theta[:count])
     sines = ritz.residuals[:, :count] * (weights / SEPARATED_SINE).astype(ritz.residuals.real.dtype)
-    if (angle := sum_of_squares(sines)) > 1:
+    angle = sum_of_squares(sines)
+    if angle > 1:
         angle = float(np.linalg.eigvalsh(product(adjoint(sines), sines))[-1])
     return max(worst, angle)
 

@@ -103,7 +103,8 @@ def from_gram(A: Dense, rank: int, rng: Generator) -> Factors | Failure:
         G = Gram(A, rank, dtype, rng)
         goal = Goal(rank, total=least_total(G.trace, dtype), least_error=least_error(dtype))
         sketch = G.sketch(plan.gram_block(rank, A.shape[1]), rng)
-        if (V := iterate(G, sketch, goal)) is Failure.SLOW:
+        V = iterate(G, sketch, goal)
+        if V is Failure.SLOW:
             n, width = sketch.shape
             space = Lanczos(G, plan.capacity(A, rank, width, n, dtype))
             ritz = grow(space, from_sketch(sketch, degree=1), goal, 2.0 * n * n * width)
@@ -132,7 +133,8 @@ def from_random_start(
 
 def by_way_of_single(A: Operator, rank: int, rng: Generator) -> Factors | Failure:
     """The same on a copy in single precision, then Rayleigh–Ritz on A itself."""
-    if (copy := A.in_single()) is None:
+    copy = A.in_single()
+    if copy is None:
         return Failure.SLOW
     wide = A.shape[0] < A.shape[1]
     V = run_lanczos(copy.H if wide else copy, rank, None, copy.dtype, rng)

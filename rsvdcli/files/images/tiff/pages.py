@@ -10,8 +10,9 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from rsvdcli.files.missing import either, marked
+from rsvdcli.files.missing import marked
 from rsvdcli.files.picture import Values
+from rsvdcli.frames import either
 from rsvdcli.memory import require_memory
 from rsvdcli.notices import note
 

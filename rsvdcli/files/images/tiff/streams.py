@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from rsvdcli.files.images.tiff.pages import Page
 from rsvdcli.files.images.tiff.style import Style
-from rsvdcli.files.missing import either, marked
+from rsvdcli.files.missing import marked
 from rsvdcli.files.picture import Values
 from rsvdcli.files.streams import NotStreamable, RawStream, Stream
+from rsvdcli.frames import either
 from rsvdcli.kinds import Kind
 from rsvdcli.parallel import thread_map
 

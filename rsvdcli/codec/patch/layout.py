@@ -6,20 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rsvdcli.codec.basis import Basis, read_basis, write_basis
 from rsvdcli.codec.container import PATCHES, Container, Cursor, require
 from rsvdcli.codec.entropy import Reader, Writer
-from rsvdcli.codec.lapped import PATCH_COSINES, cosines, from_scores, patch_count
-from rsvdcli.codec.rounding import dequantize
+from rsvdcli.codec.lapped import PATCH_COSINES, cosines, from_scores, patch_count, strips
+from rsvdcli.codec.patch.basis import Basis, read_basis, write_basis
+from rsvdcli.codec.rounding import MAX_STEP, dequantize
 from rsvdcli.codec.rows import read_rows, write_rows
 from rsvdcli.codec.scores import code_scores, score_tables
 from rsvdcli.operators.arrays import Array
 from rsvdcli.parallel import thread_map
 
 HEAD = "<fbb"
-MAX_STEP = 2.0**30
-STRIP_PATCHES = 1 << 10
-STRIP_ROWS = 16  # at least, since each strip also needs a row of patches above and below
 
 
 class Patches(NamedTuple):
@@ -66,13 +63,6 @@ def read_patches(file: Container) -> Patches:
     code_scores(reader, fine, tables)
     reader.finish()
     return Patches(colour, detail, step, (one, more), coarse, fine)
-
-
-def strips(rows: int, columns: int) -> list[tuple[slice, slice]]:
-    """Ranges of patch rows, each also with the neighbours that lap into it."""
-    height = max(STRIP_PATCHES // columns, STRIP_ROWS)
-    ends = [(top, min(top + height, rows)) for top in range(0, rows, height)]
-    return [(slice(a, b), slice(max(a - 1, 0), min(b + 1, rows))) for a, b in ends]
 
 
 def colour_axes(colour: Basis) -> Array:

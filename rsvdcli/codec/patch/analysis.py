@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from rsvdcli.codec.basis import singular_basis
-from rsvdcli.codec.lapped import cosines, patch_count, to_scores
-from rsvdcli.codec.patches import Patches, colour_axes, strips
+from rsvdcli.codec.lapped import cosines, patch_count, strips, to_scores
+from rsvdcli.codec.patch.basis import singular_basis
+from rsvdcli.codec.patch.layout import Patches, colour_axes
 from rsvdcli.codec.rounding import quantize, shifts_of
 from rsvdcli.operators.arrays import Array
 from rsvdcli.parallel import thread_map
 
 
-class Analysis:
+class PatchAnalysis:
     """A picture's scores in its own bases, ready to be quantized with any step near `step`."""
 
     def __init__(self, pixels: Array, step: float) -> None:
@@ -34,7 +34,8 @@ class Analysis:
         self.detail = []
         for scores in self.fine:
             patches = scores[1:].reshape(63, -1).T  # a row for each patch, without its mean
-            self.detail.append(basis := singular_basis(patches, step))
+            basis = singular_basis(patches, step)
+            self.detail.append(basis)
             patches.T[:] = basis.matrix() @ patches.T
 
     def quantized(self, step: float) -> Patches:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rsvdcli.codec.analysis import Analysis
 from rsvdcli.codec.container import PATCHES, Container
-from rsvdcli.codec.patches import render_patches, write_patches
+from rsvdcli.codec.patch.analysis import PatchAnalysis
+from rsvdcli.codec.patch.layout import render_patches, write_patches
 from rsvdcli.codec.search import SIZE, Goal, check_size, search
 from rsvdcli.lowrank.quality import psnr_between
 from rsvdcli.notices import warn
@@ -22,7 +22,7 @@ def steps_of(file: Container) -> tuple[float, float]:
     return FINEST_STEP, COARSEST_STEP * file.peak
 
 
-def packed(file: Container, analysis: Analysis, step: float) -> bytes:
+def packed(file: Container, analysis: PatchAnalysis, step: float) -> bytes:
     """The whole file."""
     return file.with_section(PATCHES, write_patches(analysis.quantized(step))).to_bytes()
 
@@ -30,7 +30,7 @@ def packed(file: Container, analysis: Analysis, step: float) -> bytes:
 def meet_psnr(file: Container, pixels: Array, target: float, *, quiet: bool = False) -> bytes:
     """The file that decodes to this PSNR, or just above."""
     start = max(5 * file.peak * 10 ** (-target / 20), FINEST_STEP)
-    analysis = Analysis(pixels, start)
+    analysis = PatchAnalysis(pixels, start)
 
     def margin(step: float) -> float:
         return psnr_between(pixels, render_patches(file, analysis.quantized(step))) - target
@@ -57,7 +57,7 @@ def meet_size(file: Container, pixels: Array, target: int) -> bytes:
 
     # The bases take room too, so the smallest file is one with none.
     for fitted_step in (start, 1e6 * file.peak):
-        analysis = Analysis(pixels, fitted_step)
+        analysis = PatchAnalysis(pixels, fitted_step)
         step, below = search(margin, start, steps_of(file), SIZE, area)
         if below >= 0:
             break
