@@ -52,7 +52,7 @@ def test_a_reduced_page_says_so(rsvd):
     ("name", "title"),
     [
         ("secret</script><b>&$data.png", "script><b>&$data.png"),
-        (os.fsdecode(b"secret/caf\xe9.png"), "caf?.png"),
+        (os.fsdecode(b"secret/caf\xe9.png"), r"caf\xe9.png"),
     ],
 )
 def test_a_name_stays_text_and_loses_its_folders(rsvd, name, title):

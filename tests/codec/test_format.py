@@ -172,7 +172,7 @@ def test_a_newer_version_asks_for_an_upgrade():
     ("side", "limit", "error", "cause"),
     [
         (2**32 - 1, 10**30, FormatError, "out of range"),
-        (40000, 10**9, ValueError, "--max-pixels"),
+        (40000, 10**9, ValueError, "max_pixels"),
         (2**24, 10**30, MemoryError, "needs about"),
     ],
 )
@@ -198,7 +198,7 @@ def is_refused_or_decoded(data):
     try:
         pixels = rsvdcli.decode(data, max_pixels=10**5)
     except ValueError as error:
-        return isinstance(error, FormatError) or "--max-pixels" in str(error)
+        return isinstance(error, FormatError) or "max_pixels" in str(error)
     file = Container.parse(data)
     if file.frames:
         return pixels.size == file.pixels * (file.channels + (ALPHA in file.sections))

@@ -48,7 +48,7 @@ def test_a_level_that_varies_is_mapped_and_does_as_well_as_the_true_map(clean):
 
 
 def test_one_level_for_varying_noise_is_a_warning():
-    with pytest.warns(RsvdWarning, match="does not look like noise.*--noise varying"):
+    with pytest.warns(RsvdWarning, match="does not look like noise.*varying"):
         denoised(CLEAN + fourfold(CLEAN.shape) * NOISE, noise="white")
 
 
@@ -76,7 +76,7 @@ def test_no_photon_is_lost(mean):
 
 
 def test_rounding_photons_away_is_a_warning():
-    with pytest.warns(RsvdWarning, match="--float"):
+    with pytest.warns(RsvdWarning, match="pass floats"):
         denoised(np.random.default_rng(0).poisson(0.1 * LIGHT))
 
 

@@ -100,7 +100,7 @@ def test_gesvd_takes_over_from_gesdd(monkeypatch):
 
 
 def test_an_exact_svd_too_large_is_refused():
-    with pytest.raises(MemoryError, match="--method rsvd"):
+    with pytest.raises(MemoryError, match="use rsvd"):
         rsvdcli.tsvd(np.broadcast_to(np.uint8(1), (10**6, 10**6)), 5)
 
 
