@@ -1,6 +1,7 @@
 """Our threads, and what they leave of the caller's settings."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -54,3 +55,16 @@ def test_shared_out_products_are_numpys(shape, monkeypatch):
     np.testing.assert_allclose(product(X, Y), X @ Y, atol=1e-10)
     G = gram_of_strips([X[:20], X[20:]], 3 * inner, X.dtype)
     np.testing.assert_allclose(G, X.conj().T @ X, atol=1e-10)
+
+
+def test_after_an_error_no_further_item_is_begun():
+    begun = []
+
+    def work(item):
+        begun.append(item)
+        time.sleep(0.002)
+        return 1 / item
+
+    with pytest.raises(ZeroDivisionError):
+        parallel.thread_map(work, range(-20, 500))
+    assert len(begun) < 400

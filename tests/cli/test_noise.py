@@ -92,3 +92,5 @@ def test_a_zarr_output_replaces_only_a_zarr_array_that_is_no_input(rsvd):
     for _ in range(2):
         rsvd("denoise a.zarr -o c.zarr --force --no-plots")
     assert zarr.open("c.zarr").shape == CUBE[:5].shape
+    np.save("c.zarr/mine.npy", CUBE[:5])
+    assert "is an input" in rsvd("denoise c.zarr/mine.npy -o c.zarr --force", 1)[1]

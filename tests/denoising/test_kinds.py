@@ -169,3 +169,35 @@ def test_the_default_target_of_encode_is_not_moved_by_spikes_or_copies():
 def test_what_is_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         denoised(CUBE, **options)
+
+
+def test_no_sample_changes_by_more_than_eight_levels():
+    picture = np.random.default_rng(0).standard_normal((64, 64))
+    picture[30, 30] = 12
+    with warnings.catch_warnings(action="ignore"):
+        assert np.abs(denoised(picture, gamma=1) - picture).max() <= 8.001
+
+
+def test_fine_texture_whose_variance_is_its_mean_is_not_photons():
+    y, x = np.indices((128, 128))
+    weave = 100 + 10 * np.cos(2.5 * x) * np.cos(2.6 * y) * 0.9
+    assert (
+        found_in((weave + np.random.default_rng(0).normal(0, 2, weave.shape)).round()).photons
+        is None
+    )
+
+
+def test_a_level_that_brightness_only_partly_explains_is_mapped():
+    light = np.broadcast_to(np.geomspace(1, 100, CLEAN.shape[2]), CLEAN.shape)
+    coil = 1 + 0.18 * np.sin(np.arange(CLEAN.shape[1]) / 5)[:, None]
+    assert found_in(100 * light + 10 * np.sqrt(light) * coil * NOISE).kind == "varying"
+
+
+def test_what_pulses_in_places_does_not_pass_for_noise():
+    rng, shape = np.random.default_rng(0), (24, 24, 24, 24)
+    level = np.broadcast_to(np.linspace(5, 20, 24), shape[1:])
+    pulses = rng.normal(0, 25, (24, 4, 4, 4)).repeat(6, 1).repeat(6, 2).repeat(6, 3)
+    pulses *= np.sin(np.arange(24) * np.pi / 6)[:, None, None] ** 2
+    pulses[:, :, :12] = 0
+    found = rsvdcli.noise_level(pulses + level * rng.standard_normal(shape), stack=True)
+    assert np.median((found / level)[:, 14:]) == pytest.approx(1, abs=0.12)

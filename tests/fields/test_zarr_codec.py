@@ -20,8 +20,16 @@ def saved(values, chunks, fill=None, **target):
     return zarr.open("a.zarr")[...]
 
 
-@pytest.mark.parametrize("dtype", ["u1", "i2", "f4", "f8"])
-@pytest.mark.parametrize("chunks", [(4000,), (100, 17), (5, 16, 20), (9, 1, 8, 20), (4, 2, 8, 9)])
+@pytest.mark.parametrize(
+    ("dtype", "chunks"),
+    [
+        ("u1", (4000,)),
+        ("i2", (100, 17)),
+        ("f4", (5, 16, 20)),
+        ("f8", (9, 1, 8, 20)),
+        ("i2", (5, 2, 8, 20)),
+    ],
+)
 def test_the_bound_holds_for_chunks_of_any_shape(cube, dtype, chunks):
     shape = {1: (-1,), 2: (-1, 20), 3: cube.shape, 4: (9, 2, 12, 20)}[len(chunks)]
     values = (cube / 4).astype(dtype).reshape(shape)

@@ -7,6 +7,7 @@ import rsvdcli
 from rsvdcli.lowrank.exact import singular_values
 from rsvdcli.lowrank.gram import Reduced, short_side_gram
 from rsvdcli.operators.dense import Dense
+from rsvdcli.toolbox import with_spectrum
 
 RNG = np.random.default_rng(0)
 BYTES = (RNG.integers(-9, 10, (1010, 2100)).cumsum(axis=1) % 256).astype(np.uint8)
@@ -35,3 +36,9 @@ def test_one_reduction_gives_lapacks_spectrum_and_factors(A):
         for gram in (U.conj().T @ U, Vt @ Vt.conj().T):
             assert np.abs(gram - np.eye(k)).max() < tolerance
     assert singular_values(reduced) == pytest.approx(sigma, rel=1e-5)
+
+
+def test_values_that_squaring_would_blur_come_from_lapack():
+    values = np.r_[1, np.linspace(2e-7, 1e-7, 79)]
+    A = with_spectrum(values, (120, 80), rng=0)
+    assert rsvdcli.tsvd(A, 20).s == pytest.approx(values[:20], rel=1e-7, abs=0)

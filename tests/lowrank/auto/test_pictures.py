@@ -17,8 +17,14 @@ CAT = COLOUR_CAT.convert("L")
 PHOTO = np.asarray(CAT.resize((N, M)), np.float32)
 
 
-def with_spectrum(s, rng):
-    U, V = (np.linalg.qr(rng.standard_normal((side, len(s)))).Q for side in (M, N))
+@cache
+def bases():
+    rng = np.random.default_rng(0)
+    return [np.linalg.qr(rng.standard_normal((side, M))).Q for side in (M, N)]
+
+
+def with_spectrum(s):
+    U, V = (basis[:, : len(s)] for basis in bases())
     return U * s @ V.T
 
 
@@ -54,10 +60,10 @@ MAKERS = {
     "equal stars": lambda rng: stars(200, 255, rng),
     "faint stars on a photo": lambda rng: PHOTO + stars(10, 900, rng),
     "identity": lambda rng: np.eye(M),
-    "60 equal": lambda rng: with_spectrum([1] * 60 + [0.3] * 200, rng),
-    "two levels": lambda rng: with_spectrum([1] * 50 + [0.7] * 500, rng),
-    "halving": lambda rng: with_spectrum(0.5 ** np.arange(100), rng),
-    "rank 5": lambda rng: with_spectrum([5, 4, 3, 2, 1], rng),
+    "60 equal": lambda rng: with_spectrum([1] * 60 + [0.3] * 200),
+    "two levels": lambda rng: with_spectrum([1] * 50 + [0.7] * 500),
+    "halving": lambda rng: with_spectrum(0.5 ** np.arange(100)),
+    "rank 5": lambda rng: with_spectrum([5, 4, 3, 2, 1]),
     "offset": lambda rng: (30000 + rng.integers(4, size=(M, N))).astype(np.uint16),
     "on a pedestal": lambda rng: (PHOTO + 3000).astype(np.uint16),
     "zeros": lambda rng: np.zeros((M, N), np.uint8),
@@ -111,7 +117,7 @@ def test_the_error_is_within_half_a_percent_of_the_best(name, k, each_route):
 @pytest.mark.parametrize("extra", [3, 8, 22])
 def test_values_a_little_above_a_level_floor_are_found(head, above, extra, each_route):
     s = np.r_[np.geomspace(300, 3, head), [above] * 3, np.ones(M - head - 3)]
-    A = with_spectrum(s, np.random.default_rng(0)).astype(np.float32)
+    A = with_spectrum(s).astype(np.float32)
     assert rsvdcli.rsvd(A, head + extra, rng=0).s == pytest.approx(s[: head + extra], rel=0.02)
 
 
@@ -119,7 +125,7 @@ def test_values_that_converge_to_round_off_do_not_hold_up_the_test(monkeypatch):
     monkeypatch.setattr(plan, "dense_route", lambda *_: plan.Route.GRAM)
     monkeypatch.setattr(svd, "grow", lambda *_: pytest.fail("subspace iteration gave up"))
     rng = np.random.default_rng(0)
-    A = with_spectrum(np.geomspace(3e4, 300, 30), rng) + rng.standard_normal((M, N))
+    A = with_spectrum(np.geomspace(3e4, 300, 30)) + rng.standard_normal((M, N))
     sigma = np.linalg.svd(A, compute_uv=False)
     assert rsvdcli.rsvd(A.astype(np.float32), 120, rng=0).s == pytest.approx(sigma[:120], rel=0.02)
 
