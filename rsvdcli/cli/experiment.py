@@ -40,6 +40,7 @@ def conduct(
     work: "Callable[[Path, Advance], Study]",
     showing: Showing,
     source: str | None = None,
+    as_stack: bool = False,
 ) -> None:
     """Run one experiment with a progress bar, and report it."""
     from rsvdcli.cli.batch import Report, run
@@ -61,7 +62,8 @@ def conduct(
             showing.plots,
         )
 
-    run("experiment", [name if source is None else source], job, showing, reads=source is not None)
+    names = [name if source is None else source]
+    run("experiment", names, job, showing, reads=source is not None, as_stack=as_stack)
 
 
 @experiment.command()
@@ -97,6 +99,7 @@ def grid(
         ),
         showing,
         source,
+        as_stack=reading.stack,
     )
 
 
@@ -231,4 +234,5 @@ def methods(
         ),
         showing,
         source,
+        as_stack=reading.stack,
     )

@@ -43,3 +43,8 @@ def test_a_frame_that_does_not_belong_is_named(rsvd, frames):
     assert "f7.png has 5x6 pixels" in rsvd("denoise frames --stack", 1)[1]
     Path("frames/f7.png").write_bytes(b"\x89PNG")
     assert "f7.png" in rsvd("compress frames --stack --to a.npy", 1)[1]
+
+
+@pytest.mark.parametrize("command", ["sweep", "explore", "experiment grid", "experiment methods"])
+def test_a_command_for_one_picture_refuses_a_stack(rsvd, frames, command):
+    assert "--stack is not for this command" in rsvd(f"{command} frames --stack", 1)[1]
