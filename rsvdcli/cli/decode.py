@@ -40,13 +40,13 @@ def decode(
     from rsvdcli.files.header import FAMILIES
     from rsvdcli.files.outputs import Outputs
     from rsvdcli.jobs.decode import decode_picture, for_png
-    from rsvdcli.jobs.info import describe, header_in
+    from rsvdcli.jobs.info import describe_with_header
     from rsvdcli.report.coding import report
 
     def job(name: str, path: Path, outputs: Outputs) -> Report:
         outputs.replace = force
         data = read_coded(path)
-        facts, header = describe(data), header_in(data)
+        facts, header = describe_with_header(data)
         if header and (keep_format or FAMILIES[header.format].by_default):
             outputs.suffix = header.suffix
         suffix = outputs.suffix or (".png" if facts.fits_png else ".tiff")

@@ -49,9 +49,15 @@ class Facts:
 
 def describe(data: bytes) -> Facts:
     """Check a file's header and checksum, without decoding its pixels."""
-    file, header = Container.parse(data), header_in(data)
+    return describe_with_header(data)[0]
+
+
+def describe_with_header(data: bytes) -> tuple[Facts, Header | None]:
+    """The same, and the header of the file's source."""
+    file = Container.parse(data)
+    header = header_in(file)
     (layout,) = (name for tag, name in LAYOUTS.items() if tag in file.sections)
-    return Facts(
+    facts = Facts(
         bytes=len(data),
         bpp=8 * len(data) / file.pixels,
         width=file.width,
@@ -69,11 +75,12 @@ def describe(data: bytes) -> Facts:
         header=header.format if header else None,
         header_bytes=len(file.labels.get(SOURCE_HEADER, b"")),
     )
+    return facts, header
 
 
-def header_in(data: bytes) -> Header | None:
+def header_in(file: Container) -> Header | None:
     """That of the file's source, if it is kept and can be read."""
     try:
-        return Header.parse(Container.parse(data).labels[SOURCE_HEADER])
+        return Header.parse(file.labels[SOURCE_HEADER])
     except (KeyError, ValueError):
         return None
