@@ -38,6 +38,14 @@ def stage(label: str) -> None:
     on_stage.get()(label)
 
 
+def listed(names: list[str], most: int = 3) -> str:
+    """The first few, and how many more there are."""
+    shown = ", ".join(names[:most])
+    if len(names) > most:
+        return f"{shown} and {len(names) - most} more"
+    return shown
+
+
 def printable(text: str) -> str:
     """With control characters, and bytes that are not UTF-8, spelled out. A name may hold any."""
     spelled = []

@@ -20,7 +20,16 @@ from rsvdcli.files.formats import IMAGE_SUFFIXES
 from rsvdcli.files.outputs import Outputs, make_folder
 from rsvdcli.files.sequence import natural
 from rsvdcli.files.spool import STANDARD
-from rsvdcli.notices import DISTURBED, RsvdNote, RsvdWarning, is_command, printable, stage, warn
+from rsvdcli.notices import (
+    DISTURBED,
+    RsvdNote,
+    RsvdWarning,
+    is_command,
+    listed,
+    printable,
+    stage,
+    warn,
+)
 from rsvdcli.parallel import own_threads
 from rsvdcli.report.document import json_document
 from rsvdcli.report.tables import save_tables
@@ -184,10 +193,7 @@ def wrote(files: list[str]) -> list[Text]:
         return [Text(f"Wrote {file}") for file in files]
     folder = os.path.commonpath([Path(file).parent for file in files]) or "."
     names = [os.path.relpath(file, folder) for file in files]
-    listed = ", ".join(names[:LISTED_FILES])
-    if len(names) > LISTED_FILES:
-        listed += f" and {len(names) - LISTED_FILES} more"
-    return [Text(f"Wrote in {folder}{os.sep}: {listed}")]
+    return [Text(f"Wrote in {folder}{os.sep}: {listed(names, LISTED_FILES)}")]
 
 
 @contextmanager

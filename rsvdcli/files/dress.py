@@ -24,3 +24,10 @@ class Dress:
     bottom_up: bool = False
     """Whether the first row is shown at the bottom."""
     header: Header | None = None
+
+    def profile_for(self, is_colour: bool) -> bytes | None:
+        """The ICC profile, if it is one of colours for a colour file, or else one of greys."""
+        profile = self.icc_profile
+        if profile and (profile[16:20] == b"RGB ") == is_colour:
+            return profile
+        return None

@@ -1,7 +1,6 @@
 """Write files whole or not at all, and never over an input."""
 
 import os
-import secrets
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -20,7 +19,7 @@ from rsvdcli.files.images.envi_files import partners
 from rsvdcli.files.packing import Packing
 from rsvdcli.files.picture import Picture, Values
 from rsvdcli.files.previews import preview
-from rsvdcli.files.sinks import npy_sink, zarr_sink
+from rsvdcli.files.sinks import npy_sink, unfinished_beside, zarr_sink
 from rsvdcli.files.spool import STANDARD, is_pipe
 from rsvdcli.files.writers import PICTURES_ONLY, WRITTEN, suffix_of
 from rsvdcli.kinds import is_image_type
@@ -214,7 +213,7 @@ def blaming(header: Header | None) -> Iterator[None]:
 def renamed_to(path: Path, replace: bool) -> Iterator[BinaryIO]:
     """A file beside the one that `path` is or links to, which then takes its name and mode."""
     path = Path(os.path.realpath(path))
-    unfinished = path.with_name(f".rsvd-{secrets.token_hex(6)}.part")
+    unfinished = unfinished_beside(path)
     try:
         with unfinished.open("xb") as file:
             with suppress(FileNotFoundError, PermissionError):

@@ -20,6 +20,11 @@ MAPPED_BYTES = 1 << 25
 CHUNK_ENTRIES = 1 << 18
 
 
+def unfinished_beside(path: Path) -> Path:
+    """The name under which an output is written until it is whole."""
+    return path.with_name(f".rsvd-{secrets.token_hex(6)}.part")
+
+
 def pieces(shape: tuple[int, ...], at: tuple[slice, ...], itemsize: int, axis: int) -> list[slice]:
     """Ranges of a part along the array's slowest axis, of which each maps little of its file."""
     start, stop, _ = at[axis].indices(shape[axis])
@@ -56,7 +61,7 @@ def zarr_sink(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Itera
     zarr, path = library("zarr", "Zarr", "dask"), path.resolve()
     if path.exists() and not any((path / name).is_file() for name in ("zarr.json", ".zarray")):
         raise FileExistsError(f"{path} exists, and is no Zarr array to replace")
-    unfinished = path.with_name(f".rsvd-{secrets.token_hex(6)}.part")
+    unfinished = unfinished_beside(path)
     earlier = unfinished.with_suffix(".old")
     try:
         array = zarr.create_array(unfinished, shape=shape, dtype=dtype, chunks=chunks_for(shape))

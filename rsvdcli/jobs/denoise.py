@@ -24,6 +24,7 @@ from rsvdcli.files.formats import open_input, opened
 from rsvdcli.files.header import Header
 from rsvdcli.files.outputs import Outputs
 from rsvdcli.files.picture import Picture, Values
+from rsvdcli.files.sequence import naming
 from rsvdcli.files.source import Selection, Source
 from rsvdcli.files.stack_streams import ArrayStack
 from rsvdcli.files.streams import NotStreamable
@@ -148,15 +149,13 @@ def wishes_of(request: Request, layout: Layout) -> Wishes:
 
 def pixels_in(path: Path, layout: Layout) -> Array:
     """A file with a value for each pixel of a frame."""
-    try:
+    with naming(path):
         with warnings.catch_warnings(action="ignore"):  # of how its axes are taken, which is moot
             source = open_input(path, Selection(frame="all"))
             picture = source.as_stored()
         if source.is_image and picture.kind is Kind.LEVELS:
             picture = picture.without_equal_channels().dressed(alpha=None)
         return by_pixel(replace(picture, marker=None).array(), layout, "it")
-    except (OSError, ValueError) as error:
-        raise ValueError(f"{path}: {getattr(error, 'strerror', None) or error}") from None
 
 
 def in_memory(

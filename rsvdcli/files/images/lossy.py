@@ -29,13 +29,13 @@ def write(picture: Picture, file: BinaryIO, name: str, **options: Any) -> None:
     """In 8 bits."""
     if max(picture.pixels.shape[:2]) > LONGEST_SIDES[name]:
         raise ValueError(f"{name} holds at most {LONGEST_SIDES[name]} pixels a side; name a .png")
-    profile = picture.dress.icc_profile
     if picture.pixels.dtype == np.uint8 and not picture.dress.lookup:
         image = Image.fromarray(as_levels(picture).samples())
     else:
         image = Image.fromarray(preview(picture, (0, picture.peak)).samples())
     is_colour = name == "WebP" or image.mode.startswith("RGB")
-    if profile and (profile[16:20] == b"RGB ") == is_colour:
+    profile = picture.dress.profile_for(is_colour)
+    if profile:
         options["icc_profile"] = profile
     image.save(file, name, quality=QUALITY, **options)
     warn(

@@ -24,7 +24,7 @@ def write(picture: Picture, file: BinaryIO, header: None) -> None:
 def write_png(picture: Picture, file: BinaryIO, dots_per_inch: float | None = None) -> None:
     """Write 8- or 16-bit pixels with their alpha and ICC profile."""
     pixels, alpha, profile = picture.pixels, picture.dress.alpha, picture.dress.icc_profile
-    if profile and pixels.ndim == 2 and profile[16:20] == b"RGB ":
+    if pixels.ndim == 2 and picture.dress.profile_for(is_colour=True):
         # A viewer ignores an RGB profile on a grey PNG, so the equal channels are written out.
         pixels = np.broadcast_to(pixels[..., None], (*pixels.shape, 3))
     height, width = pixels.shape[:2]

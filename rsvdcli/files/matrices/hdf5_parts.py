@@ -10,7 +10,7 @@ from typing import Any
 
 import h5py
 
-from rsvdcli.notices import note, warn
+from rsvdcli.notices import listed, note, warn
 
 FILTERS = {
     307: "bzip2",
@@ -23,7 +23,7 @@ FILTERS = {
     32026: "Blosc2",
 }
 HINT = "it must lie beside this file, which cannot then be piped or packed"
-LISTED_FILES, DEEPEST = 3, 8
+DEEPEST = 8
 
 
 def absent_link(group: Any, key: Any) -> str:
@@ -39,8 +39,7 @@ def check_parts(dataset: Any, file: Any) -> None:
     paths = {Path(name).resolve() for name in files_of(dataset, 0)}
     others = sorted(str(path) for path in paths - {Path(file.filename).resolve()})
     if others:
-        more = f" and {len(others) - LISTED_FILES} more" if len(others) > LISTED_FILES else ""
-        note(f"its values are read from {', '.join(others[:LISTED_FILES])}{more}")
+        note(f"its values are read from {listed(others)}")
 
 
 def files_of(dataset: Any, depth: int) -> list[str]:

@@ -20,6 +20,7 @@ from rsvdcli.files.tables.cells import (
 from rsvdcli.notices import note, warn
 
 SAMPLED_ROWS = 50
+NO_NUMBERS = "not an image, and its text has no line that is all numbers"
 INTEGRAL = re.compile(r"[-+]?\d+(\.0*)?(e\+?0*)?", re.I)
 ANY_NUMBER = str.maketrans(dict.fromkeys(NUMBERS, WHOLE))
 
@@ -47,7 +48,7 @@ class Body(NamedTuple):
 def data_rows(rows: list[Row], header: bool | None) -> tuple[list[Row], list[str]]:
     """The rows of data, and the cells of the line above them. `header` is `--header`."""
     if not rows:
-        raise ValueError("not an image, and its text has no line that is all numbers")
+        raise ValueError(NO_NUMBERS)
     rows = without_notes_below(rows)
     body = body_of(rows)
     start = below_notes(rows, body)
@@ -140,7 +141,7 @@ def first_row(rows: list[Row], body: Body) -> int:
                 "--no-header takes it as data"
             )
         named = named or (full and len(types) > 1)
-    raise ValueError("not an image, and its text has no line that is all numbers")
+    raise ValueError(NO_NUMBERS)
 
 
 def told_row(rows: list[Row], body: Body, header: bool) -> int:
@@ -149,7 +150,7 @@ def told_row(rows: list[Row], body: Body, header: bool) -> int:
         lacks_index = len(row.types) == body.width - 1 > 1 and TEXT not in row.types
         if body.is_full(row) or lacks_index:
             return index + 1 if header else index
-    raise ValueError("not an image, and its text has no line that is all numbers")
+    raise ValueError(NO_NUMBERS)
 
 
 def is_numeric_header(rows: list[Row]) -> bool:

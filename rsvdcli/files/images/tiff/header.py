@@ -8,11 +8,10 @@ import numpy as np
 from tifffile import RESUNIT
 
 from rsvdcli.files.header import Header
-from rsvdcli.files.images.tiff.pages import NO_DATA, marker_of
+from rsvdcli.files.images.tiff.pages import GDAL_ITEMS, NO_DATA, marker_of
 from rsvdcli.files.images.tiff.series import Series
 from rsvdcli.files.packing import Packing
 
-GDAL_ITEMS = 42112
 # With their types: pixel scale, tie points, transformation, keys and their numbers and text, RPC.
 GEO_TAGS = {33550: "d", 33922: "d", 34264: "d", 34735: "H", 34736: "d", 34737: "s", 50844: "d"}
 GEO_TAGS |= {GDAL_ITEMS: "s", NO_DATA: "s"}

@@ -16,7 +16,7 @@ from rsvdcli.frames import either
 from rsvdcli.memory import require_memory
 from rsvdcli.notices import note
 
-NO_DATA = 42113  # GDAL's tag
+GDAL_ITEMS, NO_DATA = 42112, 42113  # GDAL's tags
 MOST_PREVIEWS = 64  # pages behind an image that are searched for its mask
 
 

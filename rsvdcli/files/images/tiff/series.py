@@ -11,7 +11,7 @@ from typing import Any
 import tifffile
 
 from rsvdcli.files.source import Selection
-from rsvdcli.notices import note, warn
+from rsvdcli.notices import listed, note, warn
 
 # The kinds of series whose file has no metadata of an instrument or of its software.
 PLAIN_KINDS = ("generic", "uniform", "shaped")
@@ -174,8 +174,7 @@ def series_of(series: Any, from_instrument: bool) -> Series:
         present = [page for page in series if page is not None]
         names = sorted({page.parent.filename for page in present} - {series.parent.filename})
         if names:
-            more = f" and {len(names) - 3} more" if len(names) > 3 else ""
-            note(f"its series goes on in other files, which are read: {', '.join(names[:3])}{more}")
+            note(f"its series goes on in other files, which are read: {listed(names)}")
         if len(present) < len(series):
             warn(
                 f"{len(series) - len(present)} of its {len(series)} planes are absent, as when "

@@ -11,6 +11,7 @@ from tifffile import PHOTOMETRIC
 
 from rsvdcli.files.dress import Dress
 from rsvdcli.files.images.layout import full_scale, unpremultiplied, upright
+from rsvdcli.files.images.tiff.pages import GDAL_ITEMS
 from rsvdcli.files.images.tiff.series import Series, tagged
 from rsvdcli.files.picture import Picture, Values
 from rsvdcli.kinds import is_image_type
@@ -18,7 +19,7 @@ from rsvdcli.notices import note
 
 PREMULTIPLIED, STRAIGHT = 1, 2  # the kinds of extra sample that are alpha
 OLD_JPEG, JPEG, FAX = 6, 7, (2, 3, 4)
-ORIENTATION, GDAL_METADATA = 274, 42112
+ORIENTATION = 274
 COLOURS = {
     PHOTOMETRIC.MINISWHITE: 1,
     PHOTOMETRIC.MINISBLACK: 1,
@@ -143,7 +144,7 @@ def explain(style: Style, page: Any, letters: str) -> None:
         note(f"it is taken in its palette's colours; --axes {letters} takes the stored numbers")
     elif style.negated or style.white:
         note(f"it is taken as levels from black to white; --axes {letters} takes the stored ones")
-    if re.search(r'role="(scale|offset)"', str(page.tags.valueof(GDAL_METADATA, ""))):
+    if re.search(r'role="(scale|offset)"', str(page.tags.valueof(GDAL_ITEMS, ""))):
         note("GDAL's scale and offset are not applied: the values are the stored ones")
 
 

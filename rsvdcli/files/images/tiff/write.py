@@ -122,9 +122,9 @@ def write_plainly(file: BinaryIO, picture: Picture, mask: Any, options: dict[str
 
 def tags_for(dress: Dress, dtype: np.dtype[Any], is_colour: bool) -> dict[str, Any]:
     """How the values are to be shown."""
-    profile = dress.icc_profile
+    profile = dress.profile_for(is_colour)
     tags: dict[str, Any] = {"photometric": "rgb" if is_colour else "minisblack"}
-    if profile and (profile[16:20] == b"RGB ") == is_colour:
+    if profile:
         tags["iccprofile"] = profile
     if is_colour:
         return tags
