@@ -14,8 +14,10 @@ def write_rows(writer: Writer, rows: Array) -> None:
     """Each row's mode, which is its context and whether it is differenced, then the rows."""
     values, modes = np.empty(rows.shape, np.int32), np.empty(len(rows), np.int32)
     for i, row in enumerate(rows):
-        forms = row, np.diff(row, prepend=np.int32(0))
-        sizes = [int(64 * np.abs(form).mean()) for form in forms]
+        steps = row.copy()
+        steps[1:] -= row[:-1]
+        forms = row, steps
+        sizes = [64 * int(np.abs(form).sum()) // len(row) for form in forms]
         smooth = sizes[1] < sizes[0]
         values[i], modes[i] = forms[smooth], 2 * context_of(sizes[smooth]) + smooth
     code_rows(writer, values, code_numbers(writer, modes, TYPICAL_MODE))

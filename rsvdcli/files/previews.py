@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from rsvdcli.files.picture import STRIP_ROWS, Picture
 from rsvdcli.kinds import Kind, is_image_type
+from rsvdcli.parallel import thread_map
 
 Span = tuple[float, float]
 
 # A few hot pixels or stars would otherwise leave the rest of a preview black.
 PREVIEW_PERCENTILES = (0.1, 99.9)
+BOX_ROWS = 32  # of a reduced copy, made at a time
 DIM = 1 / 8  # of their scale: counts that span less would be drawn as one grey
 
 
@@ -105,9 +107,17 @@ def without_gaps(picture: Picture) -> Picture:
 
 def box_means(values: NDArray[Any], box: int) -> NDArray[Any]:
     """Means over boxes of the first two axes, in the same type. Partial boxes are left out."""
-    means = values
-    for _ in range(2):
-        side = min(box, len(means))
-        groups = means[: len(means) // side * side].reshape(-1, side, *means.shape[1:])
-        means = groups.mean(axis=1, dtype=np.result_type(values, np.float32)).swapaxes(0, 1)
-    return (means if values.dtype.kind in "fc" else means.round()).astype(values.dtype)
+    down, across = (min(box, side) for side in values.shape[:2])
+    height, width = len(values) // down, values.shape[1] // across
+    means = np.empty((height, width, *values.shape[2:]), values.dtype)
+
+    def fill(top: int) -> None:
+        rows = slice(top, min(top + BOX_ROWS, height))
+        strip = values[top * down : rows.stop * down, : width * across]
+        groups = strip.reshape(-1, down, *strip.shape[1:])
+        lines = groups.mean(axis=1, dtype=np.result_type(values, np.float32))
+        mean = sum(lines[:, first::across] / across for first in range(across))
+        means[rows] = mean if values.dtype.kind in "fc" else np.round(mean)
+
+    thread_map(fill, range(0, height, BOX_ROWS))
+    return means

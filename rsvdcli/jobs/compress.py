@@ -1,7 +1,9 @@
 """TSVD and RSVD of one picture at one rank."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import call
 from pathlib import Path
 from time import perf_counter
 
@@ -24,10 +26,11 @@ from rsvdcli.lowrank.quality import Quality, psnr
 from rsvdcli.notices import stage
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.streamed import passes_of
+from rsvdcli.parallel import thread_map
 from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
 from rsvdcli.rank.storage import break_even_rank, storage_ratio, warn_past_break_even
-from rsvdcli.scale.plan import Demand, choose_stream, rule_obstacles
+from rsvdcli.scale.plan import Demand, Resources, choose_stream, rule_obstacles
 from rsvdcli.scale.solver import Solver
 
 # Matplotlib, its canvas and two previews.
@@ -162,10 +165,7 @@ def in_memory(
     for rule, (runs, rank_seconds) in zip(rules, heats, strict=True):
         rank = len(runs[methods.names[0]].factors.s)
         ending = f"-rank{rank}" if results else ""
-        outcomes = written(picture, runs, outputs, ending, to)
-        stage("Coding the factors")
-        first, room = outcomes[methods.names[0]], solver.resources.room()
-        stored = None if to else store_factors(picture, first.run.factors, first.quality.rmse, room)
+        outcomes, stored = written(picture, runs, outputs, ending, to, solver.resources)
         known = picture, picture.matrix.shape, str(rule), outcomes, stored, source.size
         results.append(Compression(*known, rank_seconds, values, ending=ending))
     if versus and figure:
@@ -174,21 +174,45 @@ def in_memory(
 
 
 def written(
-    picture: Picture, runs: dict[str, Timed], outputs: Outputs, ending: str, to: Path | None
-) -> dict[str, Outcome]:
-    """Measure each method's picture, and write it; with `to`, only the last."""
+    picture: Picture,
+    runs: dict[str, Timed],
+    outputs: Outputs,
+    ending: str,
+    to: Path | None,
+    resources: Resources,
+) -> tuple[dict[str, Outcome], bytes | None]:
+    """Measure and write each method's picture, and code the first one's factors.
+
+    With `to`, only the last picture is written, and nothing is coded.
+    """
     outcomes: dict[str, Outcome] = {}
-    for name, run in runs.items():
+    first, *others = runs
+
+    def write(name: str) -> None:
         stage(f"Measuring and writing the {name.upper()}")
-        if not outcomes or run.factors is not outcomes["tsvd"].run.factors:
-            made, quality = reconstruct(picture, run.factors)
+        if outcomes and runs[name].factors is runs[first].factors:
+            made, quality = outcomes[first].picture, outcomes[first].quality
+        else:
+            made, quality = reconstruct(picture, runs[name].factors)
             if (to or outputs.suffix) and outputs.header_for(made, to or Path()):
                 made, quality = in_stored_type(picture, made, quality)
         image = None if to else outputs.save_picture(made, f"{ending}-{name}")
         if to and name == list(runs)[-1]:
             image = outputs.save_as(made, to)
-        outcomes[name] = Outcome(run, made, quality, image)
-    return outcomes
+        outcomes[name] = Outcome(runs[name], made, quality, image)
+
+    def code() -> bytes | None:
+        stage("Coding the factors")
+        rmse = outcomes[first].quality.rmse
+        return store_factors(picture, runs[first].factors, rmse, resources.room())
+
+    write(first)
+    tasks: list[Callable[[], bytes | None]] = [partial(write, name) for name in others]
+    if not to:
+        tasks.append(code)
+    # Coding a picture's factors keeps only one core busy. A stack's takes all, and much memory.
+    results = [task() for task in tasks] if picture.frames else thread_map(call, tasks)
+    return outcomes, None if to else results[-1]
 
 
 def curves_of(spectrum: Spectrum, results: list[Compression]) -> Curves:

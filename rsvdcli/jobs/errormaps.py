@@ -6,6 +6,7 @@ import numpy as np
 
 from rsvdcli.files.picture import Picture
 from rsvdcli.operators.arrays import Array
+from rsvdcli.parallel import thread_map
 
 MAP_PIXELS = 600
 # A third of each side, and at most what a panel of the figure shows pixel for pixel.
@@ -32,8 +33,10 @@ def map_errors(original: Picture, pictures: dict[str, Picture]) -> ErrorMaps:
     """Compare each of the pictures with an original of the same size."""
     shape = original.pixels.shape[:2]
     box = -(-max(shape) // MAP_PIXELS)
-    maps = {name: box_errors(original.pixels, made.pixels, box) for name, made in pictures.items()}
-    stack = np.array(list(maps.values()))
+    each = thread_map(
+        lambda made: box_errors(original.pixels, made.pixels, box), [*pictures.values()]
+    )
+    maps, stack = dict(zip(pictures, each, strict=True)), np.array(each)
     top = np.percentile(stack, TOP_PERCENTILE) or stack.max() or 1
     return ErrorMaps(maps, float(top), worst_window(stack.mean(axis=0), box, shape))
 

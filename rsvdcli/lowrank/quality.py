@@ -68,7 +68,7 @@ def error_sums(A: Array, factors: Factors, out: Array | None, missing: Array | N
     """`measure_rows` over all of A, at the scale of `unit_of`, but not over `missing` entries."""
     scale, (m, n), k = unit_of(A.dtype, factors), A.shape, len(factors.s)
     # A piece lower than the rank spends more time reading Vt than multiplying by it.
-    height = min(m, max(PIECE // n, min(k, 256) // 2, 1))
+    height = min(m, max(PIECE // n, min(k, 1024) // 2, 1))
     pieces = list(
         itertools.product(row_slices((m,), height), row_slices((n,), PIECE // height + 1))
     )
