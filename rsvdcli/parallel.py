@@ -24,6 +24,9 @@ Result = TypeVar("Result")
 
 # A third of a millisecond of float32 products. Less is done before another thread has woken.
 FLOPS_PER_THREAD = 2.5e7
+# What the caller does while a helper wakes and reports back. With so much more in its share, it is
+# the last to finish, and need not sleep and be woken in its turn.
+HEAD_START = 1.2e7
 # LAPACK's threads gain little on a smaller matrix, and wait for each other thousands of times.
 THREADED_LAPACK_SIDE = 1200
 
@@ -72,11 +75,13 @@ class _Pool:
         self._core = getattr(CDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
 
     def offer(self, work: Callable[[], None], count: int) -> list[_Turn]:
-        with suppress(RuntimeError):  # no more threads can be started; the caller does the work
-            while len(self._helpers) < count:
-                helper = Thread(target=self._serve, name="rsvd", daemon=True)
+        while len(self._helpers) < count:
+            helper = Thread(target=self._serve, name="rsvd", daemon=True)
+            try:
                 helper.start()
-                self._helpers.append(helper)
+            except RuntimeError:  # no more threads can be started; the caller does the work
+                break
+            self._helpers.append(helper)
         self._keep_off_this_core()
         turns = [_Turn(work) for _ in range(min(count, len(self._helpers)))]
         for turn in turns:
@@ -143,13 +148,19 @@ def shares(length: int, flops: float) -> list[slice]:
     if flops < 2 * FLOPS_PER_THREAD:
         return [slice(0, length)]
     count = min(thread_count(), length, int(flops / FLOPS_PER_THREAD))
-    return [slice(*ends) for ends in pairwise(length * part // count for part in range(count + 1))]
+    lead = int(length * HEAD_START / flops)
+    ends = [lead + (length - lead) * part // count for part in range(1, count + 1)]
+    return [slice(*span) for span in pairwise([0, *ends]) if span[0] < span[1]]
 
 
 def thread_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """`work` on each item, in the order of the items. A call from within `work` runs serially."""
     if len(items) < 2:
         return [work(item) for item in items]
+    threads = _threads.get()
+    if not threads:
+        with own_threads():
+            return thread_map(work, items)
     results: list[Any] = [None] * len(items)
     waiting = iter(range(len(items)))
 
@@ -161,13 +172,12 @@ def thread_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
         finally:
             list(waiting)  # after an error or Ctrl-C, no thread starts another item
 
-    with own_threads():
-        turns = _pool().offer(take_turns, min(thread_count(), len(items)) - 1)
-        try:
-            copy_context().run(take_turns)
-        finally:
-            for turn in turns:
-                turn.finish()
+    turns = _pool().offer(take_turns, min(threads, len(items)) - 1)
+    try:
+        copy_context().run(take_turns)
+    finally:
+        for turn in turns:
+            turn.finish()
     for turn in turns:
         if turn.error:
             raise turn.error

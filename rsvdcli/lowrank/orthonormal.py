@@ -12,7 +12,7 @@ import numpy as np
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.operators.arrays import Array, adjoint, row_slices
 from rsvdcli.operators.precision import double
-from rsvdcli.operators.products import product, product_flops
+from rsvdcli.operators.products import CACHED_ENTRIES, add_product, product, product_flops
 from rsvdcli.parallel import FLOPS_PER_THREAD, blas_threads, shares, thread_map
 
 # Eigenvalues of a float64 Gram matrix keep about six digits down to this share of the largest.
@@ -21,8 +21,11 @@ GRAM_RESOLUTION = 1e-10
 # float64 Gram matrix). Up to the first value one step is enough, and up to the second two are.
 HARMLESS_CANCELLATION = 50
 CURABLE_CANCELLATION = 1e5
+DOUBLE_CANCELLATION = 2e4  # up to this, one step in float64 is enough for columns in float32
 ROUGH_CANCELLATION = 1e7  # up to this, one step in float32 leaves independent columns
 TRIANGLE_BAND = 192
+LEADING_SHARE = 16  # one column in so many counts as a leading one
+BY_HALVES = 48  # a larger triangle is split
 
 
 def gram(Y: Array, *, roughly: bool = False) -> Array:
@@ -31,7 +34,7 @@ def gram(Y: Array, *, roughly: bool = False) -> Array:
 
     def share(rows: slice) -> Array:
         band = Y[rows]
-        strips = (band[strip] for strip in row_slices(band.shape, max(1 << 18, 4 * n * n)))
+        strips = (band[strip] for strip in row_slices(band.shape, max(CACHED_ENTRIES, 4 * n * n)))
         return reduce(iadd, map(term, strips))
 
     def term(strip: Array) -> Array:
@@ -44,15 +47,15 @@ def gram(Y: Array, *, roughly: bool = False) -> Array:
 
 
 def descending_eigh(G: Array) -> tuple[Array, Array]:
-    """The eigenvalues and vectors of a Hermitian matrix, largest first."""
+    """The eigenvalues and vectors of a Hermitian matrix, largest first, from the upper triangle."""
     with blas_threads(len(G)):
-        values, vectors = np.linalg.eigh(G)
+        values, vectors = np.linalg.eigh(adjoint(G))  # which lies in memory as LAPACK wants it
     return values[::-1], np.ascontiguousarray(vectors[:, ::-1])
 
 
 def triangular_inverse(R: Array) -> Array:
     """The inverse of an upper triangular matrix. NumPy's routine does six times the work."""
-    if len(R) <= 48:
+    if len(R) <= BY_HALVES:
         return np.linalg.inv(R)
     half, inverse = len(R) // 2, np.zeros_like(R)
     first = inverse[:half, :half] = triangular_inverse(R[:half, :half])
@@ -63,7 +66,7 @@ def triangular_inverse(R: Array) -> Array:
 
 def times_triangle(Y: Array, R: Array) -> Array:
     """Y R for an upper triangular R. In bands of a wide one, nearly half the work is left out."""
-    R, n = R.astype(Y.dtype), len(R)
+    R, n = R.astype(Y.dtype, copy=False), len(R)
     if n < 2 * TRIANGLE_BAND:
         return product(Y, R)
     out, bands = np.empty(Y.shape, Y.dtype), row_slices((n,), TRIANGLE_BAND)
@@ -94,9 +97,12 @@ def qr_diagonal(Y: Array, G: Array | None = None, *, roughly: bool = False) -> t
         lengths, inverse, loss = step
         if not loss < (ROUGH_CANCELLATION if roughly else CURABLE_CANCELLATION):
             break
-        Y, G, diagonal = times_triangle(Y, inverse), None, diagonal * lengths
+        diagonal = diagonal * lengths
         if roughly or loss < HARMLESS_CANCELLATION:
-            return Y, diagonal
+            return times_triangle(Y, inverse), diagonal
+        if Y.dtype != inverse.dtype and loss < DOUBLE_CANCELLATION and Y.size < CACHED_ENTRIES:
+            return product(Y.astype(inverse.dtype), inverse).astype(Y.dtype), diagonal
+        Y, G = times_triangle(Y, inverse), None
     with blas_threads(Y.shape[1]):
         Q, R = np.linalg.qr(Y)
     return Q, diagonal * np.abs(R.diagonal())
@@ -104,34 +110,65 @@ def qr_diagonal(Y: Array, G: Array | None = None, *, roughly: bool = False) -> t
 
 def graded_qr(Y: Array, *, roughly: bool = False) -> tuple[Array, Array]:
     """`qr_diagonal` for columns that should be nearly orthogonal: YᴴY may keep Y's precision."""
-    step = cholesky_step(gram(Y, roughly=True))
+    G = gram(Y, roughly=True)
+    step = cholesky_step(G.astype(Y.dtype) if len(G) > TRIANGLE_BAND else G)
     if step is None or not step[2] ** 2 < (
         CURABLE_CANCELLATION if roughly else HARMLESS_CANCELLATION
     ):
         return qr_diagonal(Y, roughly=roughly)
-    return times_triangle(Y, step[1]), step[0]
+    return times_triangle(Y, step[1]), step[0].astype(float)
+
+
+def cholesky_inverse(G: Array, out: Array) -> Array:
+    """R⁻¹ for G = RᴴR, into the upper triangle of `out`. By halves, nearly all is in products."""
+    if len(G) <= BY_HALVES:
+        out[:] = np.linalg.inv(adjoint(np.linalg.cholesky(G)))
+        return out
+    half = len(G) // 2
+    first = cholesky_inverse(G[:half, :half], out[:half, :half])
+    corner = product(adjoint(first), G[:half, half:])
+    second = cholesky_inverse(G[half:, half:] - gram(corner, roughly=True), out[half:, half:])
+    out[:half, half:] = -times_triangle(product(first, corner), second)
+    return out
 
 
 def cholesky_step(G: Array) -> tuple[Array, Array, float] | None:
     """For G = YᴴY = RᴴR: R's diagonal, R⁻¹, and how much larger the terms of Y R⁻¹ are than 1."""
     try:
-        R = adjoint(np.linalg.cholesky(G))
+        inverse = cholesky_inverse(G, np.zeros(G.shape, G.dtype))
     except np.linalg.LinAlgError:
         return None
-    inverse = triangular_inverse(R)
-    return (
-        R.diagonal().real,
-        inverse,
-        float((G.diagonal().real @ np.abs(inverse) ** 2).max()) ** 0.5,
-    )
+    terms = np.einsum("i,ij,ij->j", G.diagonal(), inverse, inverse.conj()).real
+    return 1 / inverse.diagonal().real, inverse, float(terms.max()) ** 0.5
+
+
+def free_of_leading(Y: Array, count: int) -> Array:
+    """Make the first columns orthonormal, and the others orthogonal to them, in place.
+
+    Round-off along the largest singular vectors is what bends a block most, and this removes it
+    for a small share of the cost of a QR. Returns what each column has been divided by.
+    """
+    lengths = np.ones(Y.shape[1])
+    Q, lengths[:count] = qr_diagonal(Y[:, :count])
+    Y[:, :count] = Q
+    add_product(Y[:, count:], Q, -product(adjoint(Q), Y[:, count:]))
+    return lengths
 
 
 def straightened(U: Array) -> Array:
-    """Nearly orthonormal columns, made so if their last few show that round-off has bent them."""
-    last = min(U.shape[1], 8)
+    """Nearly orthonormal columns, made so if their last few show that round-off has bent them.
+
+    U may be overwritten.
+    """
+    last, limit = min(U.shape[1], 8), 1e-5 if np.finfo(U.dtype).bits == 32 else 1e-13
     overlaps = product(adjoint(U), U[:, -last:])
     overlaps[-last:] -= np.eye(last)
-    if np.abs(overlaps).max() < (1e-5 if np.finfo(U.dtype).bits == 32 else 1e-13):
+    bends = np.abs(overlaps)
+    if bends.max() < limit:
+        return U
+    leading = U.shape[1] // LEADING_SHARE
+    if leading and bends[leading:].max() < limit:
+        free_of_leading(U, leading)
         return U
     return graded_qr(U)[0]
 

@@ -13,7 +13,7 @@ from rsvdcli.operators.arrays import STRIP_ENTRIES, Array, adjoint, row_slices, 
 from rsvdcli.operators.base import Operator
 from rsvdcli.operators.checks import checked_shape, is_safe, largest_entry
 from rsvdcli.operators.precision import DType, double, single, unit_scale, working_dtype
-from rsvdcli.operators.products import READING, adjoint_times, times
+from rsvdcli.operators.products import FEW_COLUMNS, READING, adjoint_times, is_by_rows, times
 from rsvdcli.parallel import shares, thread_count, thread_map
 
 
@@ -77,8 +77,12 @@ class Dense(Operator):
         # One vector needs no packed copy of the matrix, which is half of what a few cost.
         return super().flops(vectors) / (2 if vectors == 1 else 1)
 
+    def _room_for_images(self, vectors: int, dtype: DType) -> Array:
+        is_by_columns = vectors <= FEW_COLUMNS and not is_by_rows(self.array)
+        return np.empty((self.shape[0], vectors), dtype, "F" if is_by_columns else "C")
+
     def __matmul__(self, X: Array) -> Array:
-        Y = np.empty((self.shape[0], X.shape[1]), np.result_type(X, self.dtype))
+        Y = self._room_for_images(X.shape[1], np.result_type(X, self.dtype))
         self._summed(lambda rows, A: len(times(A, X, Y[rows])), Y.dtype, X.shape[1])
         return Y
 
@@ -99,9 +103,8 @@ class Dense(Operator):
 
     def both_sides(self, X: Array, Y: Array | None) -> tuple[Array, Array]:
         """With None, Y is A X itself."""
-        AX = np.empty(
-            (self.shape[0], X.shape[1]), np.result_type(X, X if Y is None else Y, self.dtype)
-        )
+        dtype = np.result_type(X, X if Y is None else Y, self.dtype)
+        AX = self._room_for_images(X.shape[1], dtype)
         left = AX if Y is None else Y
 
         vectors = X.shape[1] + left.shape[1] + READING if X.shape[1] > 1 else 1

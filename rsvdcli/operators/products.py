@@ -7,37 +7,43 @@ from operator import iadd
 
 import numpy as np
 
-from rsvdcli.operators.arrays import Array, adjoint
+from rsvdcli.operators.arrays import Array, adjoint, row_slices
 from rsvdcli.operators.precision import DType
 from rsvdcli.parallel import FLOPS_PER_THREAD, shares, thread_count, thread_map
 
 # Square pieces of a Gram matrix. At this side BLAS runs within 5% of its full speed.
 TILE = 512
+CACHED_ENTRIES = 1 << 18
 # Reading an entry takes about as long as multiplying it by this many vectors.
 READING = 12
 # With AVX-512, OpenBLAS skips the packed copies for a product of up to this many terms. Slabs of
 # that size are 30% quicker for a few vectors, if they have some rows; elsewhere they do no harm.
-UNPACKED_TERMS, FEW_COLUMNS, LEAST_SLAB = 1_000_000, 24, 12
+UNPACKED_TERMS, FEW_COLUMNS = 1_000_000, 24
+# The least height of a slab, and the multiple that the kernels like, for each layout of the matrix.
+SLABS_BY_ROWS, SLABS_BY_COLUMNS = (12, 6), (64, 16)
 
 
 def times(A: Array, X: Array, out: Array) -> Array:
     """A X for a strip of a matrix, on this thread."""
-    height = UNPACKED_TERMS // X.size // 6 * 6 if X.size else 0
-    if not (1 < X.shape[1] <= FEW_COLUMNS and LEAST_SLAB <= height < len(A) and is_by_rows(A)):
+    least, multiple = SLABS_BY_ROWS if is_by_rows(A) else SLABS_BY_COLUMNS
+    height = UNPACKED_TERMS // X.size // multiple * multiple if X.size else 0
+    if not (1 < X.shape[1] <= FEW_COLUMNS and least <= height < len(A)):
         return np.matmul(A, X, out=out)
     X, whole = np.ascontiguousarray(X), len(A) // height * height
     np.matmul(
         A[:whole].reshape(-1, height, len(X)), X, out=out[:whole].reshape(-1, height, X.shape[1])
     )
-    np.matmul(A[whole:], X, out=out[whole:])
+    if whole < len(A):
+        np.matmul(A[whole:], X, out=out[whole:])
     return out
 
 
 def adjoint_times(A: Array, Y: Array) -> Array:
-    """Aᴴ Y for a strip, in the arrangement that BLAS is quicker at for the strip's layout."""
-    if is_by_rows(A) or A.dtype.kind == "c":
+    """Aᴴ Y for a strip. BLAS is quickest where the result has the layout of Aᴴ."""
+    if A.dtype.kind == "c":
         return adjoint(adjoint(Y) @ A)
-    return times(A.T, Y, np.empty((A.shape[1], Y.shape[1]), np.result_type(A, Y)))
+    shape, order = (A.shape[1], Y.shape[1]), "F" if is_by_rows(A) else "C"
+    return times(A.T, Y, np.empty(shape, np.result_type(A, Y), order))  # type: ignore[call-overload]
 
 
 def is_by_rows(A: Array) -> bool:
@@ -68,6 +74,15 @@ def product(X: Array, Y: Array, out: Array | None = None) -> Array:
     else:
         thread_map(lambda part: np.matmul(X, Y[:, part], out=result[:, part]), parts)
     return result
+
+
+def add_product(Z: Array, X: Array, Y: Array) -> None:
+    """Z += X Y for an X of few columns, in strips that stay in the cache."""
+
+    def add(rows: slice) -> None:
+        Z[rows] += X[rows] @ Y
+
+    thread_map(add, row_slices(Z.shape, CACHED_ENTRIES))
 
 
 def gram_of_strips(strips: Iterable[Array], side: int, dtype: DType) -> Array:

@@ -17,6 +17,8 @@ from rsvdcli.parallel import blas_threads, shares, thread_map
 
 # SciPy multiplies by an entry of a sparse matrix in the time that BLAS takes for this many.
 SPARSE_SLOWNESS = 12
+# With fewer entries to a row, a plain list of them is quicker: it has no ends of rows to foresee.
+SHORT_ROW = 8
 
 
 class Sparse(Operator):
@@ -31,6 +33,7 @@ class Sparse(Operator):
         A, bands = self._A, []
         starts = [part.start for part in shares(A.nnz, self.flops(8))[1:]]
         if not starts and self.scale == 1 and A.dtype == self.dtype:
+            A = A.tocoo(copy=False) if A.nnz < SHORT_ROW * min(self.shape) else A
             return [(slice(None), A, A.T)]
         A = A.tocsr()
         entries = A.data if self.scale == 1 else A.data * np.float64(self.scale)

@@ -5,6 +5,7 @@ import pytest
 
 from rsvdcli.lowrank import orthonormal
 from rsvdcli.lowrank.auto.lanczos import Lanczos
+from rsvdcli.lowrank.auto.stopping import squared_norm_bound
 from rsvdcli.toolbox import with_spectrum
 
 
@@ -32,6 +33,32 @@ def test_a_wide_triangle_is_multiplied_and_inverted_in_parts():
     Y, R = rng.standard_normal((30, 400)), np.triu(rng.random((400, 400))) + 30 * np.eye(400)
     assert np.allclose(orthonormal.times_triangle(Y, R), Y @ R)
     assert np.allclose(orthonormal.triangular_inverse(R) @ R, np.eye(400))
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.complex128])
+def test_cholesky_by_halves_agrees_with_lapack(dtype):
+    Y = np.random.default_rng(0).standard_normal((900, 802)).view(dtype)[:, :401]
+    G = Y.conj().T @ Y
+    R = np.linalg.cholesky(G).conj().T
+    diagonal, inverse, _ = orthonormal.cholesky_step(G)
+    assert np.allclose(inverse @ R, np.eye(401)) and np.allclose(diagonal, R.diagonal())
+    G[-1, -1] = 0
+    assert orthonormal.cholesky_step(G) is None
+
+
+@pytest.mark.parametrize("towards", [0, 40])
+def test_many_columns_are_straightened_whichever_they_lean_towards(towards):
+    Q = np.linalg.qr(np.random.default_rng(0).standard_normal((200, 64))).Q
+    U = Q.copy()
+    U[:, 50:] += 1e-8 * Q[:, [towards]]
+    U = orthonormal.straightened(U)
+    assert bend(U) < 100 and np.abs(U - Q).max() < 1e-7
+
+
+@pytest.mark.parametrize("values", [[0.3] * 5, [0.9] * 20, [1.2, 0.9, 0.9], np.linspace(0, 3, 30)])
+def test_the_bound_on_the_sines_is_never_low_and_hardly_high(values):
+    M = with_spectrum(np.sort(values)[::-1], (50, 40), rng=0)
+    assert max(values) ** 2 * 0.999 < squared_norm_bound(M) <= max(1, 1.1 * max(values) ** 2)
 
 
 def test_bent_columns_are_straightened():

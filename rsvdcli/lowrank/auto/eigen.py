@@ -23,9 +23,7 @@ def auto_eigh(
     while True:
         width = Y.shape[1]
         space = Lanczos(lambda X: (None, A @ X), plan.capacity(A, rank, width, n, Y.dtype))
-        ritz = grow(
-            space, from_sketch(Y, degree=1), goal, math.inf if A.streamed else A.flops(width)
-        )
+        ritz = grow(space, from_sketch(Y), goal, math.inf if A.streamed else A.flops(width))
         if isinstance(ritz, Ritz):
             return ritz.values[:rank], straightened(space.V.times(ritz.vectors[:, :rank]))
         # A value is repeated more often than the block is wide. No copy can hide from a wide one.

@@ -18,6 +18,7 @@ from rsvdcli.lowrank.orthonormal import (
 from rsvdcli.operators.arrays import Array, adjoint, column_squares
 from rsvdcli.operators.precision import DOUBLE_EPS, TINY, double
 from rsvdcli.operators.products import product
+from rsvdcli.parallel import blas_threads
 
 Multiply = Callable[[Array], tuple[Array | None, Array]]
 """Gives H X and, before it, the images A X if H is AᴴA and they are to be kept."""
@@ -143,10 +144,13 @@ def triangular_factor(R: Array, G: Array | None) -> Array:
     G, eps = gram(R, roughly=True) if G is None else G, float(np.finfo(R.dtype).eps)
     if not 1e-25 < G.trace().real < 1e35:  # their squares leave the range of float32
         G = gram(R)
-    lift = np.diag(G.diagonal().real + 1e-30 * G.trace().real + TINY / eps)
-    for share in (4 * eps, 4 * eps * len(G), 1):
+    lift = G.diagonal().real + 1e-30 * G.trace().real + TINY / eps
+    for share in (4 * eps * len(G) ** 0.5, 4 * eps * len(G), 1):
+        lifted = G.copy()
+        lifted.flat[:: len(G) + 1] += share * lift
         try:
-            return adjoint(np.linalg.cholesky(G + share * lift))
+            with blas_threads(len(G)):
+                return adjoint(np.linalg.cholesky(adjoint(lifted)))
         except np.linalg.LinAlgError:
             continue
     raise ValueError("the products with the matrix overflow; scale it down")

@@ -13,7 +13,7 @@ from rsvdcli.operators.precision import DType, double
 # Past this share of the short side, the block is nearly the whole space.
 EXACT_SHARE = 0.6
 # On a larger matrix the exact SVD is the quicker from a lower share on, and by seconds.
-LARGE_SIDE, LARGE_EXACT_SHARE = 1500, 0.36
+LARGE_SIDE, LARGE_EXACT_SHARE = 1500, 0.45
 # On a smaller picture, making a guess takes longer than the steps that it saves.
 GUESS_ENTRIES = 2_500_000
 GUESS_RANK = 16  # below this the steps are cheaper, and the picture must be twice as large
@@ -75,7 +75,8 @@ def wide_block(rank: int) -> int:
 
 def gram_block(rank: int, side: int) -> int:
     """The same on a formed Gram matrix, where vectors are cheaper than steps."""
-    return min(in_eights(1.25 * rank + 12), side)
+    spare = 12 + min(rank / 4, 100 + rank / 10)
+    return min(in_eights(rank + spare), side)
 
 
 def is_sparse(A: Operator) -> bool:

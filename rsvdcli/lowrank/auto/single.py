@@ -10,14 +10,16 @@ from numpy.random import Generator
 
 from rsvdcli.lowrank.auto.krylov import LOWEST_CEILING
 from rsvdcli.lowrank.auto.polynomial import NARROW_WEIGHTS, NEAREST_ROOT, Polynomial
-from rsvdcli.lowrank.auto.start import random_sketch
-from rsvdcli.lowrank.auto.stopping import ANY_VALUE, Failure, Goal, Ritz, shortfall
+from rsvdcli.lowrank.auto.start import array_of, random_sketch
+from rsvdcli.lowrank.auto.stopping import ANY_VALUE, SEPARATION, Failure, Goal, Ritz, shortfall
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.base import Operator
 from rsvdcli.operators.precision import TINY, DType
 
 MOST_STEPS = 80  # a sea of noise takes about 50
+DOMINANT = 8  # a first eigenvalue so many times the second may be most of ‖A‖², as in a picture
+ROUND_OFF = 1e-4  # more than single precision leaves in a sum of squares
 NEEDED = math.log(NARROW_WEIGHTS[1]) / 2
 
 
@@ -45,13 +47,13 @@ def leading_triplet(A: Operator, goal: Goal, dtype: DType, rng: Generator) -> Fa
             continue
         values, W = np.linalg.eigh(T[: step + 1, : step + 1])
         values, W = values[::-1], W[:, ::-1]
-        lacking = lacking_growth(values, log_norm)
-        if lacking > 0:  # so far each step has brought about the same
-            due = step + max(1, int(0.5 * step * lacking / max(NEEDED - lacking, lacking)))
+        lacking, ceiling = lacking_growth(values, log_norm), left_over(A, values)
+        if lacking > 0 and ceiling > values[0]:  # so far each step has brought about the same
+            due = step + max(1, int(0.75 * step * lacking / max(NEEDED - lacking, lacking)))
             continue
         ritz = Ritz(values, W, length * W[-1:], np.full(len(values), 4 * eps * values[0]))
-        known = Polynomial(1, log_norm).with_roots([0], 0.5).with_roots(values)
-        ceiling = max(known.ceiling(values[0]), LOWEST_CEILING * values[0])
+        known = Polynomial(1, log_norm).with_roots([0]).with_roots(values)
+        ceiling = min(ceiling, max(known.ceiling(values[0]), LOWEST_CEILING * values[0]))
         if shortfall(ritz, goal, ceiling) <= 1:
             if not goal.is_resolved(ritz):
                 return Failure.SLOW
@@ -60,11 +62,20 @@ def leading_triplet(A: Operator, goal: Goal, dtype: DType, rng: Generator) -> Fa
     return Failure.SLOW
 
 
+def left_over(A: Operator, values: Array) -> float:
+    """The sum of the eigenvalues outside the basis: a sure ceiling, for half a step's work."""
+    stored = array_of(A)
+    if stored is None or values[0] < DOMINANT * values[1]:
+        return math.inf
+    return stored.squared_norm * (1 + ROUND_OFF) - float(values.sum())
+
+
 def lacking_growth(values: Array, log_norm: float) -> float:
     """The logarithm of what the polynomial lacks at the highest ceiling that could pass."""
-    x = values[0] * (1 + 2 * ANY_VALUE) + TINY
+    is_separated = values[0] > SEPARATION**2 * values[1]
+    x = values[0] * (1 if is_separated else 1 + 1.5 * ANY_VALUE) + TINY
     distances = np.maximum(x - values, NEAREST_ROOT * x)
-    return NEEDED + log_norm - math.log(x) / 2 - float(np.log(distances).sum())
+    return NEEDED + log_norm - math.log(x) - float(np.log(distances).sum())
 
 
 def from_image(y: Array, z: Array) -> Factors:

@@ -30,29 +30,35 @@ def white_noise(rows: int, columns: int, dtype: DType, rng: Generator) -> Array:
     return noise.view(dtype)
 
 
-def from_sketch(Y: Array, degree: float) -> Start:
-    """The start from Y = H^degree Ω."""
+def from_sketch(Y: Array) -> Start:
+    """The start from Y = H Ω."""
     Q, diagonal = qr_diagonal(Y)
     width = Y.shape[1]
-    return Start(Q, Polynomial(width).with_roots([0], degree * width).normalized(diagonal))
+    return Start(Q, Polynomial(width).with_roots([0], width).normalized(diagonal))
 
 
 def random_start(A: Operator, width: int, dtype: DType, rng: Generator) -> Start:
-    """A basis of Aᴴ Ω, which is half a step with AᴴA.
+    """A basis of AᴴA Ω, which takes one pass over A.
 
     Its later columns are all but free of the large singular vectors, so the products that follow
     keep the small values even in single precision.
     """
-    return from_sketch(random_sketch(A, width, dtype, rng), degree=0.5)
+    return from_sketch(random_sketch(A, width, dtype, rng))
+
+
+def array_of(A: Operator) -> Dense | None:
+    """The array in memory of which A is the operator, or its adjoint."""
+    stored = A.H if isinstance(A, Adjoint) else A
+    return stored if isinstance(stored, Dense) else None
 
 
 def random_sketch(A: Operator, width: int, dtype: DType, rng: Generator) -> Array:
-    """Aᴴ Ω. It sums every entry of A, so they need a check only if it is out of range."""
-    omega = white_noise(A.shape[0], width, dtype, rng)
+    """AᴴA Ω. A Ω sums every entry of A, so they need a check only if it is out of range."""
+    omega = white_noise(A.shape[1], width, dtype, rng)
     with np.errstate(all="ignore"):
-        Y = A.H @ omega
-    stored = A.H if isinstance(A, Adjoint) else A
-    if isinstance(stored, Dense) and not is_safe(sum_of_squares(Y) / width):
+        Y, Z = A.there_and_back(omega)
+    stored = array_of(A)
+    if stored and not is_safe(sum_of_squares(Y) / width):
         stored.check()
-        Y = A.H @ omega
-    return Y
+        Z = A.there_and_back(omega)[1]
+    return Z

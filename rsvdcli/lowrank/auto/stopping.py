@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rsvdcli.operators.arrays import Array, adjoint, column_squares, sum_of_squares
+from rsvdcli.lowrank.orthonormal import gram
+from rsvdcli.operators.arrays import Array, column_squares, sum_of_squares
 from rsvdcli.operators.precision import TINY
-from rsvdcli.operators.products import product
 
 # The promise. 1.005 times the least error is 1% more squared error.
 SQUARED_ERROR, ANY_VALUE = 0.01, 0.02
@@ -128,10 +128,22 @@ def shortfall(ritz: Ritz, goal: Goal, ceiling: float) -> float:
     if goal.half_step:
         weights *= np.sqrt(level / theta[:count])
     sines = ritz.residuals[:, :count] * (weights / SEPARATED_SINE).astype(ritz.residuals.real.dtype)
-    angle = sum_of_squares(sines)
-    if angle > 1:
-        angle = float(np.linalg.eigvalsh(product(adjoint(sines), sines))[-1])
-    return max(worst, angle)
+    return max(worst, squared_norm_bound(sines))
+
+
+def squared_norm_bound(M: Array) -> float:
+    """An upper bound on ‖M‖₂², made closer while it is over 1.
+
+    It starts from the Frobenius norm, and each squaring of M takes the root of its excess.
+    """
+    bound = size = sum_of_squares(M)
+    for root in (2, 4, 8, 16):
+        if not 1 < bound < math.inf:
+            break
+        M = gram(M / math.sqrt(size), roughly=True)
+        size = sum_of_squares(M)
+        bound *= size ** (1 / root)
+    return bound
 
 
 def crowded(ritz: Ritz, goal: Goal, width: int) -> float | None:

@@ -10,11 +10,11 @@ from rsvdcli.lowrank.auto.lanczos import Lanczos
 from rsvdcli.lowrank.auto.polynomial import Polynomial
 from rsvdcli.lowrank.auto.start import white_noise
 from rsvdcli.lowrank.auto.stopping import Failure, Goal, Ritz, shortfall
-from rsvdcli.lowrank.orthonormal import graded_qr, orthonormalize, qr_diagonal
+from rsvdcli.lowrank.orthonormal import free_of_leading, graded_qr, orthonormalize, qr_diagonal
 from rsvdcli.operators.arrays import STRIP_ENTRIES, Array, adjoint, row_slices, sum_of_squares
 from rsvdcli.operators.dense import Dense
 from rsvdcli.operators.precision import TINY, DType
-from rsvdcli.operators.products import gram_of_strips, product
+from rsvdcli.operators.products import add_product, gram_of_strips, product
 
 SPLIT = 16  # vectors in F: they leave S under a thousandth of σ₁² on photographs
 SPLIT_SHARE = 12  # of a large rank, whose last values lie so much lower
@@ -62,7 +62,7 @@ class Gram:
 
     def __call__(self, X: Array) -> tuple[None, Array]:
         Z = product(self.S, X)
-        Z += product(self.F, product(adjoint(self.F), X))
+        add_product(Z, self.F, product(adjoint(self.F), X))
         return None, Z
 
     def sketch(self, width: int, rng: Generator) -> Array:
@@ -98,6 +98,8 @@ def iterate(G: Gram, sketch: Array, goal: Goal) -> Array | Failure:
         Z -= share * least * V
         lead *= STEP_LEAD * (float(quotients[-k]) / least - share)
         test = lead >= 1 or step % 4 == 0
+        if step == 1 and G.F.shape[1] > SPLIT:  # the values span so much that one QR would not do
+            growth += np.log(free_of_leading(Z, G.F.shape[1]) + TINY)
         V, diagonal = (qr_diagonal if test and step == 1 else graded_qr)(Z, roughly=not test)
         shifts.append(share * least)
         growth += np.log(diagonal + TINY)

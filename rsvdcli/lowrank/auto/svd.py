@@ -107,7 +107,7 @@ def from_gram(A: Dense, rank: int, rng: Generator) -> Factors | Failure:
         if V is Failure.SLOW:
             n, width = sketch.shape
             space = Lanczos(G, plan.capacity(A, rank, width, n, dtype))
-            ritz = grow(space, from_sketch(sketch, degree=1), goal, 2.0 * n * n * width)
+            ritz = grow(space, from_sketch(sketch), goal, 2.0 * n * n * width)
             V = ritz if isinstance(ritz, Failure) else space.V.times(ritz.vectors[:, :rank])
         if V is not Failure.ROUND_OFF:
             break

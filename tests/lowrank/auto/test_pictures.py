@@ -184,7 +184,7 @@ def test_large_ranks_are_randomized_too(name, share, monkeypatch):
 
 def test_only_small_matrices_and_nearly_full_ranks_take_the_exact_route():
     cases = [((64, 900), 1), ((65, 900), 39), ((65, 900), 40), ((900, 300), 180), ((900, 300), 181)]
-    cases += [((4000, 9000), 1400), ((4000, 9000), 1500)]
+    cases += [((4000, 9000), 1800), ((4000, 9000), 1801)]
     exact = [plan.dense_route(*case) is plan.Route.EXACT for case in cases]
     assert exact == [True, False, True, False, True, False, True]
 

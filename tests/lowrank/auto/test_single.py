@@ -7,6 +7,7 @@ import scipy.sparse
 import rsvdcli
 from rsvdcli.lowrank.auto import svd
 from rsvdcli.lowrank.auto.plan import Route
+from rsvdcli.operators.dense import Dense
 from rsvdcli.operators.wrap import as_operator
 
 
@@ -36,3 +37,16 @@ def test_a_value_just_above_many_is_found_whatever_the_seed(lead):
 def test_a_space_that_is_exhausted_at_once_is_handed_on():
     A = scipy.sparse.eye_array(200, format="csr") * 3
     assert rsvdcli.rsvd(A, 1, rng=0).s == pytest.approx([3])
+
+
+def test_a_dominant_value_needs_three_passes_and_the_norm(monkeypatch):
+    A = with_values(np.r_[30, 1 / np.arange(1, 300)], np.random.default_rng(1))
+    passes, there_and_back = [], Dense.there_and_back
+    monkeypatch.setattr(Dense, "there_and_back", lambda *a: passes.append(1) or there_and_back(*a))
+    assert rsvdcli.rsvd(A, 1, rng=0).s == pytest.approx([30], rel=1e-5)
+    assert len(passes) == 3
+
+
+def test_two_close_values_far_above_the_rest_are_told_apart():
+    A = with_values(np.r_[30, 29, 1 / np.arange(1, 299)], np.random.default_rng(1))
+    assert min(rsvdcli.rsvd(A, 1, rng=seed).s[0] for seed in range(100)) > 0.98 * 30
