@@ -4,10 +4,12 @@ Usage: python benchmarks/denoise.py stacks STACK...     .npz files with an array
        python benchmarks/denoise.py varying STACK...
        python benchmarks/denoise.py photons STACK...
        python benchmarks/denoise.py large STACK
+       python benchmarks/denoise.py mrtrix SERIES.nii    needs MRtrix's dwidenoise
        python benchmarks/denoise.py pictures IMAGE...
 """
 
 import argparse
+import subprocess
 import tempfile
 import warnings
 from functools import partial
@@ -126,6 +128,56 @@ def large(paths):
     yield "×".join(map(str, shape)), taken.seconds, taken.peak_bytes // 10**6, float(error)
 
 
+def dwidenoise(series, extent=3):
+    """MRtrix's result and its map, with cubes of this side; 3 is its default for few frames."""
+    import nibabel
+
+    with tempfile.TemporaryDirectory() as folder:
+        noisy, clean, level = (Path(folder, f"{name}.nii") for name in ("in", "out", "map"))
+        nibabel.save(nibabel.Nifti1Image(series.astype(np.float32), np.eye(4)), noisy)
+        command = ["dwidenoise", "-quiet", "-extent", str(extent), noisy, clean, "-noise", level]
+        subprocess.run(command, check=True)
+        return [nibabel.load(path, mmap=False).get_fdata() for path in (clean, level)]
+
+
+def evenness(removed, level, brain):
+    """What was removed over a map, in the map's quietest fifth of the brain over its noisiest."""
+    brain = brain & (level > np.median(level[brain]) / 10)  # elsewhere the map has failed
+    shares, level = np.sqrt(np.mean(removed[brain] ** 2, axis=-1)) / level[brain], level[brain]
+    quiet, noisy = np.quantile(level, [0.2, 0.8])
+    return shares[level <= quiet].mean() / shares[level >= noisy].mean()
+
+
+def mrtrix(paths):
+    """A diffusion series, and two whose truth is known, with Gaussian noise at MRtrix's level.
+
+    One truth is MRtrix's result; the other its seven leading components, as many as a tensor has.
+    """
+    import nibabel
+    from scipy.ndimage import gaussian_filter
+
+    yield "Series", "Method", "Evenness over MRtrix's map", "Over that map, blurred", "RMSE"
+    real = nibabel.load(paths[0]).get_fdata()
+    theirs, level = dwidenoise(real)
+    brain = real.mean(axis=-1) > real.mean()
+    simple = rsvdcli.tsvd(theirs.reshape(-1, real.shape[-1]), 7).matrix().reshape(real.shape)
+    smooth = gaussian_filter(level, 1.5)[..., None]
+    for name, truth in (("Real", None), ("Full rank", theirs), ("Rank 7", simple)):
+        series = real if truth is None else with_noise(truth, smooth)
+        theirs, level = dwidenoise(series)
+        results = {
+            "rsvd": np.moveaxis(rsvdcli.denoise(np.moveaxis(series, -1, 0), stack=True), 0, -1),
+            "dwidenoise": theirs,
+            "dwidenoise -extent 5": dwidenoise(series, 5)[0],
+        }
+        if truth is not None:
+            results["The truth"] = truth
+        for method, result in results.items():
+            maps = level, gaussian_filter(level, 1.5)
+            error = "" if truth is None else np.std((result - truth)[brain])
+            yield name, method, *(evenness(series - result, one, brain) for one in maps), error
+
+
 def pictures(paths):
     """The middle of each, beside NL-means told the level and at its best setting for it."""
     from skimage.restoration import denoise_nl_means
@@ -153,6 +205,7 @@ def main():
         "varying": varying,
         "photons": photons,
         "large": large,
+        "mrtrix": mrtrix,
         "pictures": pictures,
     }
     parser = argparse.ArgumentParser(

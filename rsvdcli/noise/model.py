@@ -34,7 +34,7 @@ def anscombe(counts: Array) -> Array:
 def unbiased_inverse(roots: Array) -> Array:
     """Mäkitalo and Foi's closed form for the mean count whose mean root this is."""
     D, c = np.maximum(roots, LEAST_ROOT), math.sqrt(3 / 2)
-    return D**2 / 4 + c / (4 * D) - 11 / (8 * D**2) + 5 * c / (8 * D**3) - 1 / 8
+    return D * D / 4 + (c / 4 + (5 * c / 8 / D - 11 / 8) / D) / D - 1 / 8
 
 
 @dataclass(frozen=True)
