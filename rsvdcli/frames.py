@@ -126,7 +126,7 @@ def split_array(
     values: Any, stack: bool
 ) -> tuple[NDArray[Any], NDArray[Any] | None, Frames | None]:
     """A caller's picture or stack: its pixels with an axis of channels, its alpha, its frames."""
-    mode = getattr(values, "mode", "L")
+    mode = values.mode if hasattr(values, "getbands") else "L"  # a memmap has a mode too
     if mode not in PILLOW_MODES:
         raise ValueError(f'convert an image of mode {mode} first, as with .convert("RGB")')
     array = np.asarray(values)

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from rsvdcli.files.extras import library
 from rsvdcli.files.header import FAMILIES
 
 
@@ -14,11 +15,13 @@ class Writer(NamedTuple):
     suffixes: tuple[str, ...]
     headers: tuple[str, ...] = ()
     """The formats whose headers it can write."""
+    needs: tuple[str, ...] = ()
+    """A module that it takes from an extra, as the arguments of `library`."""
 
 
-def of_family(function: str, *names: str) -> Writer:
+def of_family(function: str, *names: str, needs: tuple[str, ...] = ()) -> Writer:
     """The row of a format with a header."""
-    return Writer(function, FAMILIES[names[0]].suffixes, names)
+    return Writer(function, FAMILIES[names[0]].suffixes, names, needs)
 
 
 WRITERS = (
@@ -26,14 +29,14 @@ WRITERS = (
     Writer("images.lossy:write_jpeg", (".jpg", ".jpeg")),
     Writer("images.lossy:write_webp", (".webp",)),
     Writer("matrices.npy:write", (".npy",)),
-    Writer("", (".zarr",)),  # a folder, which `Outputs` writes itself
+    Writer("", (".zarr",), needs=("zarr", "Zarr", "dask")),  # `Outputs` writes the folder
     of_family("images.tiff.write:write", "TIFF"),
     of_family("images.fits_header:write", "FITS"),
-    Writer("images.nifti:write", (".nii",), ("NIfTI",)),
-    Writer("images.nifti:write_packed", (".nii.gz",), ("NIfTI",)),
-    of_family("images.mrc:write", "MRC"),
+    Writer("images.nifti:write", (".nii",), ("NIfTI",), ("nibabel", "NIfTI")),
+    Writer("images.nifti:write_packed", (".nii.gz",), ("NIfTI",), ("nibabel", "NIfTI")),
+    of_family("images.mrc:write", "MRC", needs=("mrcfile", "MRC")),
     of_family("images.envi:write", "ENVI"),
-    of_family("matrices.netcdf:write", "NetCDF", "NetCDF-4"),
+    of_family("matrices.netcdf:write", "NetCDF", "NetCDF-4", needs=("netCDF4", "NetCDF")),
     of_family("matrices.hdf5_header:write", "HDF5", "NetCDF", "NetCDF-4"),
 )
 WRITTEN = {suffix: writer for writer in WRITERS for suffix in writer.suffixes}
@@ -44,6 +47,13 @@ PICTURES_ONLY = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".webp": "WebP"
 def suffix_of(path: Path) -> str:
     """In small letters. That of packed NIfTI has two parts."""
     return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+
+
+def require_writer(path: Path) -> None:
+    """Refuse a name whose format needs an extra that is not installed, before work is lost."""
+    writer = WRITTEN.get(suffix_of(path))
+    if writer and writer.needs:
+        library(*writer.needs)
 
 
 def stem_of(path: Path) -> str:

@@ -12,7 +12,7 @@ from rsvdcli.files.outputs import Outputs
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.source import Source
 from rsvdcli.files.streams import Stream
-from rsvdcli.files.writers import PICTURES_ONLY, suffix_of
+from rsvdcli.files.writers import PICTURES_ONLY, require_writer, suffix_of
 from rsvdcli.jobs.encode import errors_between
 from rsvdcli.jobs.methods import (
     Methods,
@@ -117,6 +117,8 @@ def compress(
 
     With `to`, only the last method's picture is written, and there.
     """
+    if to:
+        require_writer(to)
     obstacles = rule_obstacles(solver.rule)
     if methods.classic:
         obstacles += ("--classic needs the whole matrix: leave it out",)

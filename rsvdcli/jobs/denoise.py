@@ -28,7 +28,7 @@ from rsvdcli.files.sequence import naming
 from rsvdcli.files.source import Selection, Source
 from rsvdcli.files.stack_streams import ArrayStack
 from rsvdcli.files.streams import NotStreamable
-from rsvdcli.files.writers import suffix_of
+from rsvdcli.files.writers import require_writer, suffix_of
 from rsvdcli.frames import Frames
 from rsvdcli.kinds import Kind
 from rsvdcli.memory import MAX_PIXELS
@@ -84,6 +84,8 @@ def denoise_source(
     advance: Callable[[float], None],
 ) -> Denoising:
     """Write the result, and the map of the noise if that is asked for."""
+    for path in filter(None, (named, request.noise_map)):
+        require_writer(path)
     if request.noise_map:
         outputs.check(request.noise_map)
     stack = None if fits_in_memory(source, request) else stack_on_disk(source)

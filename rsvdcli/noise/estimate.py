@@ -80,7 +80,7 @@ def told(series: Series, gamma: float | Array) -> Model:
         known = gamma[c] if isinstance(gamma, np.ndarray) else np.array(gamma)
         level = rms(known[known > 0]) if known.any() else 1.0
         levels = np.full(len(values), level)
-        if known.ndim:
+        if (known[known > 0] != known.max()).any():
             shares = np.where(known > 0, known / level, 1).astype(np.float32)
             channels.append(Channel("varying", levels, shares, backgrounds=found))
         else:

@@ -1,5 +1,6 @@
 """`rsvd denoise`."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -48,3 +49,21 @@ def test_a_batch_warns_of_lost_detail_and_goes_past_a_bad_file(rsvd):
     out, err = rsvd("denoise a.png b.png c.png --gamma 12 --no-plots", 1)
     assert "a.png: what was removed does not look like noise" in err and "b.png" not in err
     assert "a-denoised.png, b-denoised.png" in out and "error: c.png" in err
+
+
+@pytest.mark.parametrize(
+    "command", ["denoise a.png -o", "denoise a.png --noise-map", "compress a.png --to"]
+)
+def test_a_missing_extra_is_named_before_the_work(command, rsvd, monkeypatch):
+    Image.fromarray(NOISY).save("a.png")
+    monkeypatch.setitem(sys.modules, "nibabel", None)
+    monkeypatch.setattr("rsvdcli.jobs.denoise.denoise_values", pytest.fail)
+    monkeypatch.setattr("rsvdcli.jobs.compress.in_memory", pytest.fail)
+    assert '"science" extra' in rsvd(f"{command} b.nii", 1)[1]
+
+
+def test_a_map_of_one_level_is_white_noise(rsvd):
+    Image.fromarray(NOISY).save("a.png")
+    np.save("level.npy", np.full(NOISY.shape[:2], 12.0))
+    (result,) = rsvd("denoise a.png --gamma level.npy --no-plots --json")[0]["results"]
+    assert result["noise"] == "white" and result["gamma"] == pytest.approx(12)

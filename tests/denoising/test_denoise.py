@@ -181,3 +181,10 @@ def test_any_array_keeps_its_type_shape_and_alpha(sides, samples, dtype, gamma, 
 def test_what_is_refused(array, options, cause):
     with pytest.raises(ValueError, match=cause):
         rsvdcli.denoise(array, **options)
+
+
+def test_a_memory_mapped_array_is_an_array(tmp_path):
+    np.save(tmp_path / "a.npy", CUBE)
+    mapped = np.load(tmp_path / "a.npy", mmap_mode="r")
+    assert np.array_equal(rsvdcli.denoise(mapped, stack=True), rsvdcli.denoise(CUBE, stack=True))
+    assert rsvdcli.encode(mapped, stack=True) == rsvdcli.encode(CUBE, stack=True)
