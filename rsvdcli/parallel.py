@@ -26,7 +26,7 @@ Result = TypeVar("Result")
 FLOPS_PER_THREAD = 2.5e7
 # What the caller does while a helper wakes and reports back. With so much more in its share, it is
 # the last to finish, and need not sleep and be woken in its turn.
-HEAD_START = 1.2e7
+HEAD_START = 2e7
 # LAPACK's threads gain little on a smaller matrix, and wait for each other thousands of times.
 THREADED_LAPACK_SIDE = 1200
 
