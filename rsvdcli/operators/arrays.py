@@ -35,5 +35,7 @@ def column_squares(X: Array) -> Array:
     """The squared norm of each column, summed in bands so that float32 keeps six digits."""
     if np.finfo(X.dtype).bits == 64:
         return np.einsum("ij,ij->j", X.conj(), X).real
+    if X.size < 1 << 16 and X.dtype.kind == "f":  # a product is quicker than sums along short rows
+        return np.ones(len(X)) @ np.square(X, dtype=float)
     bands = (X[top : top + 512] for top in range(0, len(X), 512))
     return sum((np.einsum("ij,ij->j", B.conj(), B).real for B in bands), np.zeros(X.shape[1]))

@@ -55,8 +55,15 @@ class Sparse(Operator):
 
     def there_and_back(self, X: Array) -> tuple[Array, Array]:
         X = np.ascontiguousarray(X)
-        parts = thread_map(lambda band: (Y := band[1] @ X, band[2] @ Y.conj()), self._bands)
-        return stack([Y for Y, _ in parts]), reduce(iadd, (Z for _, Z in parts)).conj()
+
+        def both(band: tuple[slice, Any, Any]) -> tuple[Array, Array]:
+            Y = band[1] @ X
+            return Y, (band[2] @ Y.conj()).conj()
+
+        if len(self._bands) == 1:
+            return both(self._bands[0])
+        images, terms = zip(*thread_map(both, self._bands), strict=True)
+        return np.vstack(images), reduce(iadd, terms)
 
     def flops(self, vectors: int) -> float:
         return SPARSE_SLOWNESS * product_flops(self._A.nnz, vectors)

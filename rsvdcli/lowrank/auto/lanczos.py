@@ -14,6 +14,7 @@ from rsvdcli.lowrank.orthonormal import (
     gram,
     qr_diagonal,
     straightened,
+    times_triangle,
 )
 from rsvdcli.operators.arrays import Array, adjoint, column_squares
 from rsvdcli.operators.precision import DOUBLE_EPS, TINY, double
@@ -27,7 +28,7 @@ Multiply = Callable[[Array], tuple[Array | None, Array]]
 MILD_GROWTH = 40
 # A block of more entries is worth a try in single precision, which then leaves its basis
 # orthonormal to within eps times the square of this cancellation.
-ROUGH_ENTRIES, MILD_CANCELLATION = 100_000, 3
+ROUGH_ENTRIES, MILD_CANCELLATION = 16_000, 3
 
 
 class Lanczos:
@@ -42,6 +43,7 @@ class Lanczos:
         """The residuals of the last columns of V."""
         self._left_over = np.empty((0, 0))
         self._gram: Array | None = None
+        """Their `rough_gram`, if a test has formed it."""
         self._mild = self._may_skip = self._is_clean = False
         self._coupled = 0
         """The first column whose product has a part in the next block."""
@@ -71,19 +73,17 @@ class Lanczos:
         """Remove what round-off has left of the basis in the residuals."""
         self._left_over = self.V.remove_from(self.R)
         self.T[:, -self.R.shape[1] :] += self._left_over
-        self._is_clean = True
+        self._is_clean, self._gram = True, None
 
     def next_block(self) -> tuple[Array, Array]:
         """A basis of the residuals, and the diagonal of their triangular factor."""
         if self.V.size == self.R.shape[1]:
             self._reorthogonalize()
-        G = self._gram if self._gram is not None else residual_gram(self.R)
-        Q, diagonal = qr_diagonal(self.R, G)
+        Q, diagonal, G = residual_qr(self.R, self._gram)
         self._mild = column_squares(self.T).max() < (MILD_GROWTH * diagonal.min()) ** 2
         if not self._mild and not self._is_clean:  # the residuals fell faster than was foreseen
             self._reorthogonalize()
-            G = residual_gram(self.R)
-            Q, diagonal = qr_diagonal(self.R, G)
+            Q, diagonal, G = residual_qr(self.R, None)
         room = len(Q) - self.V.size
         # Residuals that nearly cancel bring their round-off back as they are normalized.
         squares = G.diagonal().real + column_squares(self._left_over)
@@ -99,9 +99,9 @@ class Lanczos:
         if values[-1] < 0:
             order = np.argsort(-np.abs(values), kind="stable")
             values, W = values[order], W[:, order]
-        if self._coupled:  # `next_block` will need it too
-            self._gram = residual_gram(self.R)
-        factor, eps = triangular_factor(self.R, self._gram), float(np.finfo(self.R.dtype).eps)
+        self._gram = rough_gram(self.R)
+        eps = float(np.finfo(self.R.dtype).eps)
+        factor = triangular_factor(self._gram, eps)
         # A product is off by eps times its own length, and by eps·‖A‖ times that of A v.
         noise = np.sqrt(column_squares(T) @ np.abs(W) ** 2) + np.sqrt(np.abs(values * values[0]))
         noise = eps * noise + 16 * DOUBLE_EPS * abs(values[0])
@@ -129,21 +129,25 @@ class Lanczos:
         return Factors(straightened(U), s, adjoint(straightened(V))).astype(V.dtype)
 
 
-def residual_gram(R: Array) -> Array:
-    """RᴴR, in R's own precision where its columns are so far from dependent that this will do."""
+def rough_gram(R: Array) -> Array:
+    """RᴴR in R's own precision, unless the squares leave its range."""
+    G = gram(R, roughly=True)
+    return G if 1e-25 < G.trace().real < 1e35 else gram(R)
+
+
+def residual_qr(R: Array, rough: Array | None) -> tuple[Array, Array, Array]:
+    """`qr_diagonal`, and RᴴR. R's own precision will do if its columns are far from dependent."""
     if R.size > ROUGH_ENTRIES and np.finfo(R.dtype).bits == 32:
-        G = gram(R, roughly=True)
-        step = cholesky_step(G) if 1e-25 < G.diagonal().real.min() < G.trace().real < 1e35 else None
+        G = rough_gram(R) if rough is None else rough
+        step = cholesky_step(G) if G.diagonal().real.min() > 1e-25 else None
         if step is not None and step[2] < MILD_CANCELLATION:
-            return G
-    return gram(R)
+            return times_triangle(R, step[1]), step[0], G
+    G = rough if rough is not None and rough.dtype == R.dtype else gram(R)
+    return *qr_diagonal(R, G), G
 
 
-def triangular_factor(R: Array, G: Array | None) -> Array:
-    """The triangular factor of the residuals, as far as round-off resolves it."""
-    G, eps = gram(R, roughly=True) if G is None else G, float(np.finfo(R.dtype).eps)
-    if not 1e-25 < G.trace().real < 1e35:  # their squares leave the range of float32
-        G = gram(R)
+def triangular_factor(G: Array, eps: float) -> Array:
+    """The triangular factor of the residuals' Gram matrix, as far as round-off resolves it."""
     lift = G.diagonal().real + 1e-30 * G.trace().real + TINY / eps
     for share in (4 * eps * len(G) ** 0.5, 4 * eps * len(G), 1):
         lifted = G.copy()

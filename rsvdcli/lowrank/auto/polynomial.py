@@ -37,14 +37,13 @@ class Polynomial(NamedTuple):
 
     def with_roots(self, roots: Array | list[float], power: float = 1) -> "Polynomial":
         """Times ∏ (x − root)^power: a shift for each vector, or Ritz values."""
-        return self._replace(
-            roots=(*self.roots, *roots), powers=self.powers + (power,) * len(roots)
-        )
+        powers = self.powers + (power,) * len(roots)
+        return Polynomial(self.width, self.log_norm, (*self.roots, *roots), powers)
 
     def normalized(self, diagonal: Array) -> "Polynomial":
         """After a block has been divided by a triangular factor with this diagonal."""
         log_det = float(np.log(diagonal + TINY).sum())
-        return self._replace(log_norm=self.log_norm + log_det)
+        return Polynomial(self.width, self.log_norm + log_det, self.roots, self.powers)
 
     def ceiling(self, level: float, *, signed: bool = False) -> float:
         """The magnitude, near `level`, above which every eigenvalue has been found."""
