@@ -20,7 +20,8 @@ def seconds(call: Callable[[], object]) -> float:
 def side_by_side(*calls: Callable[[], object]) -> list[float]:
     """Each call's best time. Quick calls take turns, so that a slow spell hits them all."""
     best = [seconds(call) for call in calls]
-    for _ in range(2 if sum(best) < 1 else 0):
+    more_turns = 7 if sum(best) < 0.03 else 2 if sum(best) < 1 else 0
+    for _ in range(more_turns):
         best = [min(taken, seconds(call)) for taken, call in zip(best, calls, strict=True)]
     return best
 
