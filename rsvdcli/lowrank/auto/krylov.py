@@ -24,8 +24,8 @@ def grow(
     keep, counted = k + (capacity - width - k) // 3, n
     # A test that can hardly pass yet is left out, unless it costs nothing beside a step.
     due = 0.0 if width > k and step_flops > 100 * test_flops(width) else max(2.4 * k, k + width + 1)
-    if not goal.half_step and step_flops < test_flops(4 * width):
-        due = max(due, 4 * width)
+    if not goal.half_step and step_flops < test_flops(3 * width):
+        due = max(due, 3 * width)
     for _ in range(MAX_STEPS):
         space.extend(Q)
         size = space.V.size

@@ -1,17 +1,19 @@
 """The random start."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
+from rsvdcli.lowrank.auto.plan import is_sparse
 from rsvdcli.lowrank.auto.polynomial import Polynomial
 from rsvdcli.lowrank.orthonormal import qr_diagonal
 from rsvdcli.operators.arrays import Array, sum_of_squares
 from rsvdcli.operators.base import Adjoint, Operator
 from rsvdcli.operators.checks import is_safe
 from rsvdcli.operators.dense import Dense
-from rsvdcli.operators.precision import DType
+from rsvdcli.operators.precision import DType, unit_scale
 
 
 class Start(NamedTuple):
@@ -30,11 +32,12 @@ def white_noise(rows: int, columns: int, dtype: DType, rng: Generator) -> Array:
     return noise.view(dtype)
 
 
-def from_sketch(Y: Array) -> Start:
-    """The start from Y = H Ω."""
+def from_sketch(Y: Array, degree: int = 1, log_scale: float = 0.0) -> Start:
+    """The start from Y = H^degree Ω / exp(log_scale)."""
     Q, diagonal = qr_diagonal(Y)
     width = Y.shape[1]
-    return Start(Q, Polynomial(width).with_roots([0], width).normalized(diagonal))
+    polynomial = Polynomial(width, width * log_scale).with_roots([0], degree * width)
+    return Start(Q, polynomial.normalized(diagonal))
 
 
 def random_start(A: Operator, width: int, dtype: DType, rng: Generator) -> Start:
@@ -43,7 +46,13 @@ def random_start(A: Operator, width: int, dtype: DType, rng: Generator) -> Start
     Its later columns are all but free of the large singular vectors, so the products that follow
     keep the small values even in single precision.
     """
-    return from_sketch(random_sketch(A, width, dtype, rng))
+    Y = random_sketch(A, width, dtype, rng)
+    if not is_sparse(A):
+        return from_sketch(Y)
+    # These products cost less than a block of the basis does, and one more of them saves a block.
+    scale = unit_scale(float(np.abs(Y).max()))
+    Y *= scale
+    return from_sketch(A.there_and_back(Y)[1], 2, -math.log(scale))
 
 
 def array_of(A: Operator) -> Dense | None:

@@ -28,6 +28,8 @@ MARGIN = 1.5
 # Residuals lie all over the spectrum of C, so the default test puts them at this share of μ.
 # With 0.6 and no margin, separated values of photographs came out up to 0.26% low.
 RESIDUAL_LEVEL = 0.75
+# Of as many copies as it is wide, a block missed one in a fifth of its runs; of two fewer, in 1%.
+LAST_COPIES = 3
 
 
 class Failure(Enum):
@@ -147,21 +149,23 @@ def squared_norm_bound(M: Array) -> float:
 
 
 def crowded(ritz: Ritz, goal: Goal, width: int) -> float | None:
-    """The relative blur of `width` Ritz values that their residuals cannot tell apart.
+    """The relative blur of nearly `width` Ritz values that their residuals cannot tell apart.
 
-    A block finds no more copies of an eigenvalue than it is wide, so these may stand for more.
-    None if there are no such values, or if further copies of them would change nothing.
+    A block finds no more copies of an eigenvalue than it is wide, and is slow to find the last few.
+    So these may stand for more. None if there are no such values, or if further copies of them
+    would change nothing.
     """
-    if width >= goal.rank:
+    count = width - min(LAST_COPIES, width * 3 // 8)
+    if count >= goal.rank:
         return None
     values, noise = ritz.values[: goal.rank], ritz.noise[: goal.rank]
     squares = column_squares(ritz.residuals[:, : goal.rank]) + noise**2
     cut = abs(values[-1]) * (1 + goal.power * goal.accuracy / 2) + 4 * noise
     blurs: list[float] = []
     for side in (values > cut, values < -cut):
-        if side.sum() >= width:
-            windows = sliding_window_view(np.abs(values[side]), width)
-            blur = 4 * np.sqrt(sliding_window_view(squares[side], width).sum(axis=1))
+        if side.sum() >= count:
+            windows = sliding_window_view(np.abs(values[side]), count)
+            blur = 4 * np.sqrt(sliding_window_view(squares[side], count).sum(axis=1))
             # A cluster stands apart. Among evenly spread values, the ceiling shows what is missing.
             apart = (windows[:, -1] - abs(values[-1])) / 8
             spread = windows[:, 0] - windows[:, -1]

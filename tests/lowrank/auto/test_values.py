@@ -243,3 +243,13 @@ def test_gesvd_takes_over_while_the_rank_is_chosen(monkeypatch):
 
     monkeypatch.setattr(np.linalg, "svd", diverge)
     assert rsvdcli.choose_rank(np.diag([3.0, 2, 1]), "energy:0.9") == 2
+
+
+@pytest.mark.parametrize(("k", "is_sparse"), [(8, True), (9, True), (16, False), (17, False)])
+def test_as_many_copies_as_the_block_is_wide_are_all_found_just_above_a_sea(k, is_sparse):
+    A = np.eye(900, 600, dtype="f4") * np.r_[np.full(k, 1.04), np.linspace(1, 0.5, 600 - k)].astype(
+        "f4"
+    )
+    A = scipy.sparse.csr_array(A) if is_sparse else A
+    seeds = range(60 if is_sparse else 12)
+    assert min(rsvdcli.rsvd(A, k, rng=seed).s[-1] for seed in seeds) > 0.98 * 1.04
