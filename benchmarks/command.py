@@ -90,6 +90,15 @@ def defaults(photos: list[Path]) -> Rows:
     yield photo.name, ours, theirs, theirs / ours
 
 
+def race(photos: list[Path]) -> Rows:
+    yield "Photo", "`gd` rank", "TSVD (s)", "RSVD (s)", "Ratio"
+    for photo in photos:
+        document = cost([*RSVD, "compress", str(photo), "--repeat", "3", "--no-plots", "--json"])
+        result = json.loads(document.stdout)["results"][0]
+        exact, randomized = (result["methods"][name]["seconds"] for name in ("tsvd", "rsvd"))
+        yield photo.name, result["rank"], exact, randomized, exact / randomized
+
+
 def startup(_: list[Path]) -> Rows:
     yield "rsvd --help (ms)", "import typer.rich_utils (ms)", "Ratio"
     ours = cost([*RSVD, "--help"], 7).seconds
@@ -130,7 +139,7 @@ def sweeps(photos: list[Path]) -> Rows:
             )
 
 
-CASES = {case.__name__: case for case in (first, script, defaults, startup, growth, sweeps)}
+CASES = {case.__name__: case for case in (first, script, defaults, race, startup, growth, sweeps)}
 
 
 def main() -> None:
