@@ -66,10 +66,13 @@ def levels(vectors: Array, scales: Array, channels: int) -> Array:
     axes = cosines(channels).astype(vectors.dtype)
 
     def fill(rows: slice) -> None:
-        planes = vectors[rows].reshape(-1, out.shape[2], channels).swapaxes(1, 2)
+        strip = np.empty(vectors[rows].shape, vectors.dtype)
+        for piece in row_slices(strip.shape[1:], 256):  # a transposed copy is quick only in cache
+            strip[:, piece] = vectors[rows, piece]
+        planes = strip.reshape(-1, out.shape[2], channels).swapaxes(1, 2)
         out[rows] = np.rint((axes * scales[rows, None, None]) @ planes)
 
-    thread_map(fill, row_slices(vectors.shape, CACHED_ENTRIES // 4))
+    thread_map(fill, row_slices(vectors.shape, CACHED_ENTRIES))
     return out.reshape(-1, out.shape[2])
 
 

@@ -187,33 +187,37 @@ def written(
 
     With `to`, only the last picture is written, and nothing is coded.
     """
-    outcomes: dict[str, Outcome] = {}
-    first, *others = runs
+    first, last = next(iter(runs)), list(runs)[-1]
+    measured: dict[str, tuple[Picture, Quality]] = {}
 
-    def write(name: str) -> None:
-        stage(f"Measuring and writing the {name.upper()}")
-        if outcomes and runs[name].factors is runs[first].factors:
-            made, quality = outcomes[first].picture, outcomes[first].quality
-        else:
-            made, quality = reconstruct(picture, runs[name].factors)
-            if (to or outputs.suffix) and outputs.header_for(made, to or Path()):
-                made, quality = in_stored_type(picture, made, quality)
-        image = None if to else outputs.save_picture(made, f"{ending}-{name}")
-        if to and name == list(runs)[-1]:
-            image = outputs.save_as(made, to)
-        outcomes[name] = Outcome(runs[name], made, quality, image)
+    def measure(name: str) -> None:
+        made, quality = reconstruct(picture, runs[name].factors)
+        if (to or outputs.suffix) and outputs.header_for(made, to or Path()):
+            made, quality = in_stored_type(picture, made, quality)
+        measured[name] = made, quality
 
     def code() -> bytes | None:
-        stage("Coding the factors")
-        rmse = outcomes[first].quality.rmse
+        rmse = measured[first][1].rmse
         return store_factors(picture, runs[first].factors, rmse, resources.room())
 
-    write(first)
-    tasks: list[Callable[[], bytes | None]] = [partial(write, name) for name in others]
+    stage(f"Measuring the {first.upper()}")
+    measure(first)
+    tasks: list[Callable[[], bytes | None]] = []
+    if runs[last].factors is not runs[first].factors:
+        tasks.append(partial(measure, last))
     if not to:
         tasks.append(code)
+    stage(f"Measuring the {last.upper()}" if to else "Coding the factors")
     # Coding a picture's factors keeps only one core busy. A stack's takes all, and much memory.
     results = [task() for task in tasks] if picture.frames else thread_map(call, tasks)
+    outcomes: dict[str, Outcome] = {}
+    for name, run in runs.items():
+        stage(f"Writing the {name.upper()}")
+        made, quality = measured.get(name, measured[first])
+        image = None if to else outputs.save_picture(made, f"{ending}-{name}")
+        if to and name == last:
+            image = outputs.save_as(made, to)
+        outcomes[name] = Outcome(run, made, quality, image)
     return outcomes, None if to else results[-1]
 
 
