@@ -131,8 +131,10 @@ class Lanczos:
 
 def rough_gram(R: Array) -> Array:
     """RᴴR in R's own precision, unless the squares leave its range."""
-    G = gram(R, roughly=True)
-    return G if 1e-25 < G.trace().real < 1e35 else gram(R)
+    with np.errstate(over="ignore", invalid="ignore"):
+        G = gram(R, roughly=True)
+        is_in_range = 1e-25 < G.trace().real < 1e35
+    return G if is_in_range else gram(R)
 
 
 def residual_qr(R: Array, rough: Array | None) -> tuple[Array, Array, Array]:

@@ -253,3 +253,13 @@ def test_as_many_copies_as_the_block_is_wide_are_all_found_just_above_a_sea(k, i
     A = scipy.sparse.csr_array(A) if is_sparse else A
     seeds = range(60 if is_sparse else 12)
     assert min(rsvdcli.rsvd(A, k, rng=seed).s[-1] for seed in seeds) > 0.98 * 1.04
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", [(1, 50), (300, 2), (200, 300), (3000, 2500)])
+@pytest.mark.parametrize("scale", [1e-5, 1e13, 1e25])
+def test_sparse_entries_of_any_size_give_the_same_values(shape, scale):
+    A = scipy.sparse.eye_array(*shape, dtype="f4", format="csr")
+    A.data[:] = values = scale / np.arange(1, min(shape) + 1)
+    k = min(5, *shape)
+    assert rsvdcli.rsvd(A, k, rng=0).s == pytest.approx(values[:k], rel=0.02)
