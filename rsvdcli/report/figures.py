@@ -194,7 +194,8 @@ def whole_numbers(axis: "Axis") -> None:
     from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
     if axis.get_scale() == "log":
-        axis.set_major_locator(LogLocator(subs=(1, 3)))
+        is_crowded = axis.get_data_interval()[1] > 2000  # 1000 and 3000 would touch
+        axis.set_major_locator(LogLocator(subs=(1,) if is_crowded else (1, 3)))
         axis.set_minor_locator(NullLocator())
     else:
         axis.set_major_locator(
