@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from operator import call
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 from rsvdcli.files.contents import as_read_back
 from rsvdcli.files.outputs import Outputs
@@ -188,37 +188,43 @@ def written(
     With `to`, only the last picture is written, and nothing is coded.
     """
     first, last = next(iter(runs)), list(runs)[-1]
-    measured: dict[str, tuple[Picture, Quality]] = {}
+    is_one_result = runs[last].factors is runs[first].factors
+    stage(f"Measuring the {first.upper()}")
+    of_first = measured(picture, runs[first], outputs, to)
 
-    def measure(name: str) -> None:
-        made, quality = reconstruct(picture, runs[name].factors)
-        if (to or outputs.suffix) and outputs.header_for(made, to or Path()):
-            made, quality = in_stored_type(picture, made, quality)
-        measured[name] = made, quality
+    def measure_last() -> tuple[Picture, Quality]:
+        return of_first if is_one_result else measured(picture, runs[last], outputs, to)
 
     def code() -> bytes | None:
-        rmse = measured[first][1].rmse
-        return store_factors(picture, runs[first].factors, rmse, resources.room())
+        if to:
+            return None
+        return store_factors(picture, runs[first].factors, of_first[1].rmse, resources.room())
 
-    stage(f"Measuring the {first.upper()}")
-    measure(first)
-    tasks: list[Callable[[], bytes | None]] = []
-    if runs[last].factors is not runs[first].factors:
-        tasks.append(partial(measure, last))
-    if not to:
-        tasks.append(code)
     stage(f"Measuring the {last.upper()}" if to else "Coding the factors")
-    # Coding a picture's factors keeps only one core busy. A stack's takes all, and much memory.
-    results = [task() for task in tasks] if picture.frames else thread_map(call, tasks)
+    if to or is_one_result or picture.frames:
+        of_last, stored = measure_last(), code()
+    else:  # coding a picture keeps only one core busy; a stack takes all, and much memory
+        tasks: list[Callable[[], Any]] = [measure_last, code]
+        of_last, stored = thread_map(call, tasks)
     outcomes: dict[str, Outcome] = {}
     for name, run in runs.items():
         stage(f"Writing the {name.upper()}")
-        made, quality = measured.get(name, measured[first])
+        made, quality = of_first if name == first else of_last
         image = None if to else outputs.save_picture(made, f"{ending}-{name}")
         if to and name == last:
             image = outputs.save_as(made, to)
         outcomes[name] = Outcome(run, made, quality, image)
-    return outcomes, None if to else results[-1]
+    return outcomes, stored
+
+
+def measured(
+    picture: Picture, run: Timed, outputs: Outputs, to: Path | None
+) -> tuple[Picture, Quality]:
+    """A method's picture as its file will hold it, and how near that comes."""
+    made, quality = reconstruct(picture, run.factors)
+    if (to or outputs.suffix) and outputs.header_for(made, to or Path()):
+        return in_stored_type(picture, made, quality)
+    return made, quality
 
 
 def curves_of(spectrum: Spectrum, results: list[Compression]) -> Curves:

@@ -12,7 +12,7 @@ import numpy as np
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.operators.arrays import Array, adjoint, row_slices
 from rsvdcli.operators.precision import double
-from rsvdcli.operators.products import CACHED_ENTRIES, add_product, product, product_flops
+from rsvdcli.operators.products import SMALL_STRIP, add_product, product, product_flops
 from rsvdcli.parallel import FLOPS_PER_THREAD, blas_threads, shares, thread_map
 
 # Eigenvalues of a float64 Gram matrix keep about six digits down to this share of the largest.
@@ -34,7 +34,7 @@ def gram(Y: Array, *, roughly: bool = False) -> Array:
 
     def share(rows: slice) -> Array:
         band = Y[rows]
-        strips = (band[strip] for strip in row_slices(band.shape, max(CACHED_ENTRIES, 4 * n * n)))
+        strips = (band[strip] for strip in row_slices(band.shape, max(SMALL_STRIP, 4 * n * n)))
         return reduce(iadd, map(term, strips))
 
     def term(strip: Array) -> Array:
@@ -100,7 +100,7 @@ def qr_diagonal(Y: Array, G: Array | None = None, *, roughly: bool = False) -> t
         diagonal = diagonal * lengths
         if roughly or loss < HARMLESS_CANCELLATION:
             return times_triangle(Y, inverse), diagonal
-        if Y.dtype != inverse.dtype and loss < DOUBLE_CANCELLATION and Y.size < CACHED_ENTRIES:
+        if Y.dtype != inverse.dtype and loss < DOUBLE_CANCELLATION and Y.size < SMALL_STRIP:
             return product(Y.astype(inverse.dtype), inverse).astype(Y.dtype), diagonal
         Y, G = times_triangle(Y, inverse), None
     with blas_threads(Y.shape[1]):

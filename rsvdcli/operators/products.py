@@ -13,7 +13,7 @@ from rsvdcli.parallel import FLOPS_PER_THREAD, shares, thread_count, thread_map
 
 # Square pieces of a Gram matrix. At this side BLAS runs within 5% of its full speed.
 TILE = 512
-CACHED_ENTRIES = 1 << 18
+SMALL_STRIP = 1 << 18  # entries, which stay in one core's cache
 # Reading an entry takes about as long as multiplying it by this many vectors.
 READING = 12
 # With AVX-512, OpenBLAS skips the packed copies for a product of up to this many terms. Slabs of
@@ -82,7 +82,7 @@ def add_product(Z: Array, X: Array, Y: Array) -> None:
     def add(rows: slice) -> None:
         Z[rows] += X[rows] @ Y
 
-    thread_map(add, row_slices(Z.shape, CACHED_ENTRIES))
+    thread_map(add, row_slices(Z.shape, SMALL_STRIP))
 
 
 def gram_of_strips(strips: Iterable[Array], side: int, dtype: DType) -> Array:

@@ -1,6 +1,7 @@
 """SciPy's sparse matrices and linear operators."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, reduce
 from itertools import pairwise
 from operator import iadd
@@ -60,10 +61,8 @@ class Sparse(Operator):
             Y = band[1] @ X
             return Y, (band[2] @ Y.conj()).conj()
 
-        if len(self._bands) == 1:
-            return both(self._bands[0])
         images, terms = zip(*thread_map(both, self._bands), strict=True)
-        return np.vstack(images), reduce(iadd, terms)
+        return stack(images), reduce(iadd, terms)
 
     def flops(self, vectors: int) -> float:
         return SPARSE_SLOWNESS * product_flops(self._A.nnz, vectors)
@@ -76,7 +75,7 @@ class Sparse(Operator):
         return sum_of_squares(self._A.data * np.float64(self.scale))
 
 
-def stack(parts: list[Array]) -> Array:
+def stack(parts: Sequence[Array]) -> Array:
     """Bands of rows as one array; a single band is not copied."""
     return parts[0] if len(parts) == 1 else np.vstack(parts)
 

@@ -15,11 +15,10 @@ from rsvdcli.lowrank.auto.stopping import ANY_VALUE, SEPARATION, Failure, Goal, 
 from rsvdcli.lowrank.factors import Factors
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.base import Operator
-from rsvdcli.operators.precision import TINY, DType
+from rsvdcli.operators.precision import SINGLE_PRECISION_ERROR, TINY, DType
 
 MOST_STEPS = 80  # a sea of noise takes about 50
 DOMINANT = 8  # a first eigenvalue so many times the second may be most of ‖A‖², as in a picture
-ROUND_OFF = 1e-4  # more than single precision leaves in a sum of squares
 NEEDED = math.log(NARROW_WEIGHTS[1]) / 2
 
 
@@ -67,7 +66,7 @@ def left_over(A: Operator, values: Array) -> float:
     stored = array_of(A)
     if stored is None or values[0] < DOMINANT * values[1]:
         return math.inf
-    return stored.squared_norm * (1 + ROUND_OFF) - float(values.sum())
+    return stored.squared_norm * (1 + SINGLE_PRECISION_ERROR) - float(values.sum())
 
 
 def lacking_growth(values: Array, log_norm: float) -> float:
