@@ -306,6 +306,16 @@ def test_golden_files_keep_their_headers(rsvd, suffix):
         assert all(path.read_bytes() == (GOLDEN / path).read_bytes() for path in Path().iterdir())
 
 
+def test_gaps_that_a_stored_header_marks_by_the_default_fill_of_bytes_stay_gaps(rsvd):
+    rsvd(f"decode {GOLDEN}/nc-bytes.rsvd -o a.nc")
+    expected = np.arange(216.0).reshape(3, 8, 9)
+    expected[:, 0] = np.nan
+    np.testing.assert_array_equal(xarray.load_dataset("a.nc").v, expected)
+    with netCDF4.Dataset("a.nc") as file:
+        assert file["v"].dtype == np.uint8
+        np.testing.assert_array_equal(file["v"][:].mask, np.isnan(expected))
+
+
 def test_a_decoder_written_from_the_specification_finds_the_header():
     data = (GOLDEN / "nii.rsvd").read_bytes()
     header, image = reference_3.header(data), nibabel.load(GOLDEN / "nii.nii")

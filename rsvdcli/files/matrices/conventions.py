@@ -10,9 +10,8 @@ from rsvdcli.files.packing import Packing
 from rsvdcli.notices import note, warn
 
 # What NetCDF leaves where nothing was written, if a variable names no value of its own.
+# A byte has too few values to give one away, so readers assume none for it.
 DEFAULT_FILLS = {
-    "i1": -127,
-    "u1": 255,
     "i2": -32767,
     "u2": 65535,
     "i4": -2147483647,
@@ -36,8 +35,8 @@ def packing_of(attributes: Mapping[str, Any], dtype: np.dtype[Any], *, prefilled
         return in_type(attributes.get(name), name, dtype, stored)
 
     fills = exact("_FillValue")
-    if prefilled and not fills and not is_unsigned and dtype.str[1:] in DEFAULT_FILLS:
-        fills = [dtype.type(DEFAULT_FILLS[dtype.str[1:]])]
+    if prefilled and not fills and dtype.str[1:] in DEFAULT_FILLS:
+        fills = [dtype.type(DEFAULT_FILLS[dtype.str[1:]]).view(stored)]
     markers = [marker for marker in (*fills, *exact("missing_value")) if not np.isnan(marker)]
     limits = exact("valid_range")
     if len(limits) != 2:

@@ -21,6 +21,8 @@ SHORT, MOST_OTHERS = 1 << 16, 1000
 LONGEST = 1 << 22  # entries of a coordinate
 LIMITS = ("valid_range", "valid_min", "valid_max")
 PACKING = ("scale_factor", "add_offset", "_Unsigned", "_FillValue", "missing_value", *LIMITS)
+# A stored header may count on these as default fill values, which no reader of NetCDF assumes.
+BYTE_FILLS = {("uint8", 255), ("int8", -127)}
 CHECKSUM = re.compile(r"(?i).*(checksum|md5|sha-?(1|256)|crc32).*")
 EXTREME = re.compile(r"(?i)(?:actual|data)_?(range|min|max)(?:imum)?")
 AXIS_NAMES = {"T": "time", "Z": "z", "C": "channel", "Y": "y", "X": "x", "S": "sample"}
@@ -91,8 +93,8 @@ def mended(given: dict[str, Any], contents: Contents, stored: NDArray[Any]) -> d
     attributes = {key: value for key, value in given.items() if not CHECKSUM.fullmatch(key)}
     if not contents.is_packed_as_before:
         attributes = {key: value for key, value in attributes.items() if key not in PACKING}
-        if contents.values.missing is not None:
-            attributes["_FillValue"] = stored.dtype.type([*contents.packing.markers, np.nan][0])
+    if contents.values.missing is not None and needs_fill_value(attributes, contents):
+        attributes["_FillValue"] = stored.dtype.type([*contents.packing.markers, np.nan][0])
     for key, value in attributes.items():
         match = EXTREME.fullmatch(key)
         if match and np.asarray(value).dtype.kind in "iuf":
@@ -101,3 +103,13 @@ def mended(given: dict[str, Any], contents: Contents, stored: NDArray[Any]) -> d
             is_float = np.asarray(value).dtype.kind == "f"
             attributes[key] = np.array(wanted, np.asarray(value).dtype if is_float else None)
     return attributes
+
+
+def needs_fill_value(attributes: dict[str, Any], contents: Contents) -> bool:
+    """Whether these attributes would not tell a reader what the gaps are written as."""
+    if not contents.is_packed_as_before:
+        return True
+    if "_FillValue" in attributes or "_Unsigned" in attributes:
+        return False
+    packing = contents.packing
+    return (packing.stored.name, *packing.markers[:1]) in BYTE_FILLS

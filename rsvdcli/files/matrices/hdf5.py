@@ -32,7 +32,7 @@ def open_source(path: Path, head: bytes, selection: Selection) -> Source:
         dataset = file[name]
         check_parts(dataset, file)
         shape, chunks, dimensions = dataset.shape, chunks_of(dataset), dimensions_of(dataset)
-        packing = packing_of(dataset.attrs, type_of(dataset), prefilled=is_prefilled(dataset))
+        packing = packing_of(dataset.attrs, type_of(dataset), prefilled=is_netcdf(dataset))
         suffix = ".nc" if is_netcdf(dataset) else ".h5"
     array = StoredArray(
         path,
@@ -120,14 +120,6 @@ def dimensions_of(dataset: Any) -> tuple[str, ...]:
         except (RuntimeError, OSError, TypeError):  # a scale that is gone
             names.append("")
     return tuple(names)
-
-
-def is_prefilled(dataset: Any) -> bool:
-    """Whether NetCDF's default fill value marks what was never written."""
-    if not is_netcdf(dataset):
-        return False
-    # A byte has too few values to give one away, unless the library has really filled with it.
-    return dataset.dtype.itemsize > 1 or bool(dataset.fillvalue)
 
 
 def read(path: Path, name: str, at: Any) -> NDArray[Any]:

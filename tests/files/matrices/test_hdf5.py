@@ -121,6 +121,31 @@ def test_coordinates_and_bounds_are_no_candidates_and_the_units_are_told(tmp_pat
     same(read_matrix(path, variable="lat"), 5)
 
 
+@pytest.mark.parametrize(
+    ("model", "dtype", "is_unsigned", "value"),
+    [
+        ("NETCDF4", "u1", False, 255),
+        ("NETCDF4", "i1", False, -127),
+        ("NETCDF3_CLASSIC", "i1", False, -127),
+        ("NETCDF3_CLASSIC", "i1", True, 129),
+        ("NETCDF4", "u2", False, np.nan),
+        ("NETCDF3_CLASSIC", "i2", False, np.nan),
+        ("NETCDF3_CLASSIC", "i2", True, np.nan),
+    ],
+)
+def test_what_was_never_written_is_missing_except_in_bytes(
+    tmp_path, model, dtype, is_unsigned, value
+):
+    with netCDF4.Dataset(path := tmp_path / "a.nc", "w", format=model) as file:
+        file.createDimension("y", 8)
+        file.createDimension("x", 9)
+        variable = file.createVariable("v", dtype, ("y", "x"))
+        if is_unsigned:
+            variable.setncattr("_Unsigned", "true")
+        variable[1:] = 5
+    same(read_array(path), [[value] * 9] + [[5] * 9] * 7)
+
+
 def test_a_marker_in_double_precision_stands_for_its_float(master):
     master["a"] = np.where(FRAMES > 0.9, 1e20, FRAMES).astype("f4")
     master["a"].attrs.update({"missing_value": 1e20, "valid_max": 0.3})
