@@ -1,10 +1,11 @@
 """A PNG writer that keeps 16-bit colour and compresses strips on every core."""
 
 import struct
+import zlib
 from typing import BinaryIO
 
 import numpy as np
-from isal import isal_zlib as zlib
+from isal import isal_zlib
 
 from rsvdcli.files.picture import Picture
 from rsvdcli.files.previews import as_levels
@@ -14,6 +15,7 @@ STRIP_BYTES = 1 << 20
 COLOUR_TYPES = {1: 0, 2: 4, 3: 2, 4: 6}  # by the number of channels
 FILTER_UP = 2
 ADLER_MODULUS = 65521
+ONE_STORED_BYTE = b"\x00\x01\x00\xfe\xff"  # the head of such a block: its type, length and ~length
 
 
 def write(picture: Picture, file: BinaryIO, header: None) -> None:
@@ -41,19 +43,13 @@ def write_png(picture: Picture, file: BinaryIO, dots_per_inch: float | None = No
             raw = np.vstack([np.zeros_like(raw[:1]), raw])
         lines = np.full((len(raw) - 1, 1 + row_bytes), FILTER_UP, np.uint8)
         np.subtract(raw[1:], raw[:-1], out=lines[:, 1:])
-        # Raw deflate streams that end on a sync flush can be joined end to end.
-        compressor = zlib.compressobj(1, wbits=-15)
-        ending = zlib.Z_FINISH if top + step >= height else zlib.Z_SYNC_FLUSH
-        return (
-            compressor.compress(lines.data) + compressor.flush(ending),
-            zlib.adler32(lines.data),
-            lines.size,
-        )
+        data = deflated(lines.ravel().data, is_last=top + step >= height)
+        return data, isal_zlib.adler32(lines.data), lines.size
 
     def chunk(kind: bytes, data: bytes) -> None:
         file.write(struct.pack(">I", len(data)) + kind)
         file.write(data)
-        file.write(struct.pack(">I", zlib.crc32(data, zlib.crc32(kind))))
+        file.write(struct.pack(">I", isal_zlib.crc32(data, isal_zlib.crc32(kind))))
 
     file.write(b"\x89PNG\r\n\x1a\n")
     depth = 8 * pixels.itemsize
@@ -70,6 +66,16 @@ def write_png(picture: Picture, file: BinaryIO, dots_per_inch: float | None = No
         checksum = join_adler(checksum, adler, length)
     chunk(b"IDAT", struct.pack(">I", checksum))
     chunk(b"IEND", b"")
+
+
+def deflated(data: memoryview, *, is_last: bool) -> bytes:
+    """A piece of a raw deflate stream. Pieces that end on a sync flush can be joined end to end."""
+    # With no history, ISA-L hashes its own address, and about one piece in 10,000 comes out in
+    # other bytes. So the first byte is stored as it is, and serves as the history of the rest.
+    first = bytes(data[:1])
+    compressor = isal_zlib.compressobj(1, wbits=-15, zdict=first)
+    ending = isal_zlib.Z_FINISH if is_last else isal_zlib.Z_SYNC_FLUSH
+    return ONE_STORED_BYTE + first + compressor.compress(data[1:]) + compressor.flush(ending)
 
 
 def join_adler(first: int, second: int, second_length: int) -> int:
