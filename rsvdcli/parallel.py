@@ -182,3 +182,24 @@ def thread_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Re
         if turn.error:
             raise turn.error
     return results
+
+
+def beside(work: Callable[[], Result], serial: Callable[[], Item]) -> tuple[Result, Item]:
+    """Both results. `serial` takes one thread; `work` has the others, and then that one too."""
+    found: list[Item] = []
+
+    def on_one_thread() -> None:
+        _threads.set(1)
+        found.append(serial())
+
+    with own_threads():
+        offered = _pool().offer(on_one_thread, min(thread_count() - 1, 1))
+        turn = offered[0] if offered else _Turn(on_one_thread)
+        try:
+            result = work()
+            turn.run()  # unless a helper has taken it
+        finally:
+            turn.finish()
+    if turn.error:
+        raise turn.error
+    return result, found[0]

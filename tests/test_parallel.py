@@ -34,9 +34,34 @@ def test_the_callers_setting_is_left_as_it_was_found(setting):
 def test_a_limit_of_one_keeps_the_work_on_this_thread(limit):
     with limit():
         seen = parallel.thread_map(lambda _: (A @ A.T, threading.get_ident())[1], range(4))
+        seen += parallel.beside(threading.get_ident, threading.get_ident)
         with parallel.blas_threads():
             assert blas_threads() == {1}
     assert set(seen) == {threading.get_ident()}
+
+
+def test_the_thread_of_a_serial_task_then_joins_the_work_beside_it(monkeypatch):
+    monkeypatch.setattr(parallel, "core_count", lambda: 2)
+    has_begun, both = threading.Event(), threading.Barrier(2, timeout=30)
+
+    def serial():
+        has_begun.set()
+        return parallel.thread_count()
+
+    def work():
+        assert has_begun.wait(30)
+        return sorted(parallel.thread_map(lambda _: both.wait(), range(2)))
+
+    with threadpool_limits(2):
+        assert parallel.beside(work, serial) == ([0, 1], 1)
+
+
+@pytest.mark.parametrize("most", [1, 2])
+def test_an_error_on_either_side_comes_through(most):
+    with parallel.own_threads(most):
+        for tasks in ((lambda: 1 / 0, list), (list, lambda: 1 / 0)):
+            with pytest.raises(ZeroDivisionError):
+                parallel.beside(*tasks)
 
 
 def test_results_keep_their_order_and_errors_come_through():

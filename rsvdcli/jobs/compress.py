@@ -1,11 +1,9 @@
 """TSVD and RSVD of one picture at one rank."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from operator import call
 from pathlib import Path
 from time import perf_counter
-from typing import Any
 
 from rsvdcli.files.contents import as_read_back
 from rsvdcli.files.outputs import Outputs
@@ -26,7 +24,7 @@ from rsvdcli.lowrank.quality import Quality, psnr
 from rsvdcli.notices import stage
 from rsvdcli.operators.arrays import Array
 from rsvdcli.operators.streamed import passes_of
-from rsvdcli.parallel import thread_map
+from rsvdcli.parallel import beside
 from rsvdcli.rank.rules import Rule
 from rsvdcli.rank.spectrum import Spectrum
 from rsvdcli.rank.storage import break_even_rank, storage_ratio, warn_past_break_even
@@ -204,8 +202,7 @@ def written(
     if to or is_one_result or picture.frames:
         of_last, stored = measure_last(), code()
     else:  # coding a picture keeps only one core busy; a stack takes all, and much memory
-        tasks: list[Callable[[], Any]] = [measure_last, code]
-        of_last, stored = thread_map(call, tasks)
+        of_last, stored = beside(measure_last, code)
     outcomes: dict[str, Outcome] = {}
     for name, run in runs.items():
         stage(f"Writing the {name.upper()}")
