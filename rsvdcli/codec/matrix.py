@@ -39,23 +39,23 @@ def write_matrix(file: Container, factors: Factors, rmse: float, A: Array | None
     step = math.sqrt(12 * max(NOISE_SHARE * error, least) * m * n / (len(s) * (m + n)))
     finest = max(float(s[0]) / MAX_LEVEL, 1e-4)
     rows = slice(None, None, -(-m * n // CHECKED_ENTRIES))
-
-    def sampled_error(factors: Factors) -> float:
-        assert A is not None
-        sample = factors._replace(U=factors.U[rows])
-        return (measure(A[rows], sample).rmse / unit) ** 2
-
-    allowed = math.inf if A is None else sampled_error(factors) + ALLOWED_SHARE * error
+    allowed = math.inf
+    if A is not None:
+        exact = measure(A[rows], factors._replace(U=U[rows])).rmse
+        allowed = (exact / unit) ** 2 + ALLOWED_SHARE * error
     while True:
         step = max(step, finest)
         P, Q = levels(U.T, s / step, 1), levels(Vt, s / step, file.channels)
         weights = np.where(s > step / 2, step * step / np.maximum(s, step / 2), 0).astype("<f4")
-        if A is None or step == finest or sampled_error(restored(file, P, weights, Q)) <= allowed:
+        if A is None or step == finest:
+            break
+        if squared_error(file, A[rows], P[:, rows], weights, Q) <= allowed:
             break
         step *= 0.8
     writer = Writer()
     write_rows(writer, P)
     write_rows(writer, Q)
+    del P, Q  # finishing takes as much memory again
     section = struct.pack("<I", len(s)) + weights.tobytes() + writer.finish()
     return file.with_section(MATRIX, section)
 
@@ -80,7 +80,7 @@ def restored(file: Container, P: Array, weights: Array, Q: Array) -> Factors:
     """Factors whose product is the picture. They are orthonormal only up to their scales."""
     dtype, planes = np.float32 if file.bits == 8 else float, Q.reshape(len(P), file.channels, -1)
     axes = cosines(file.channels).astype(dtype)
-    right = np.empty((len(P), file.width, file.channels), dtype)
+    right = np.empty((len(P), Q.shape[1], file.channels), dtype)
 
     def fill(rows: slice) -> None:
         np.matmul(planes[rows].astype(dtype).swapaxes(1, 2), axes, out=right[rows])
@@ -89,6 +89,16 @@ def restored(file: Container, P: Array, weights: Array, Q: Array) -> Factors:
     return Factors(
         P.T.astype(dtype), weights.astype(dtype) * unit_of(file), right.reshape(len(P), -1)
     )
+
+
+def squared_error(file: Container, A: Array, P: Array, weights: Array, Q: Array) -> float:
+    """The mean for these levels, in squared levels. Q is restored a band of columns at a time."""
+    total, unit = 0.0, unit_of(file)
+    for band in row_slices(Q.T.shape):
+        part = A[:, band.start * file.channels : band.stop * file.channels]
+        rmse = measure(part, restored(file, P, weights, Q[:, band])).rmse
+        total += (rmse / unit) ** 2 * part.size
+    return total / A.size
 
 
 def stored_rank(file: Container) -> int:

@@ -1,5 +1,7 @@
 """Code the rows of an integer matrix, each as it is or as differences between neighbours."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from rsvdcli.codec.container import require
@@ -11,33 +13,40 @@ TYPICAL_MODE = 8
 
 
 def write_rows(writer: Writer, rows: Array) -> None:
-    """Each row's mode, which is its context and whether it is differenced, then the rows."""
-    values, modes = np.empty(rows.shape, np.int32), np.empty(len(rows), np.int32)
-    for i, row in enumerate(rows):
-        steps = row.copy()
-        steps[1:] -= row[:-1]
-        forms = row, steps
-        sizes = [64 * int(np.abs(form).sum()) // len(row) for form in forms]
-        smooth = sizes[1] < sizes[0]
-        values[i], modes[i] = forms[smooth], 2 * context_of(sizes[smooth]) + smooth
-    code_rows(writer, values, code_numbers(writer, modes, TYPICAL_MODE))
+    """Each row's mode, then the rows."""
+    modes = np.array([mode_of(row) for row in rows], np.int32)
+    code_numbers(writer, modes, TYPICAL_MODE)
+    tables = Tables()
+    for part, contexts in passes(modes, rows.shape[1]):
+        values = rows[part].astype(np.int32)
+        for i in np.flatnonzero(modes[part] % 2):
+            values[i, 1:] = np.diff(values[i])
+        writer.code(values.ravel(), contexts, tables)
+
+
+def mode_of(row: Array) -> int:
+    """Twice its context, plus 1 if its differences are smaller than its values."""
+    steps = row.copy()
+    steps[1:] -= row[:-1]
+    plain, differenced = (64 * int(np.abs(form).sum()) // len(row) for form in (row, steps))
+    return 2 * int(context_of(min(plain, differenced))) + (differenced < plain)
 
 
 def read_rows(reader: Reader, count: int, length: int) -> Array:
     """Undo `write_rows`."""
     modes = code_numbers(reader, np.zeros(count), TYPICAL_MODE)
     require(((modes >= 0) & (modes < 2 * len(LEVELS))).all(), "a row has an unknown mode")
-    values = np.zeros((count, length), np.int64)
-    code_rows(reader, values, modes)
+    values, tables = np.zeros((count, length), np.int64), Tables()
+    for part, contexts in passes(modes, length):
+        values[part] = reader.code(values[part], contexts, tables).reshape(-1, length)
     for i in np.flatnonzero(modes % 2):
         values[i] = values[i].cumsum()
     return values
 
 
-def code_rows(coder: Reader | Writer, values: Array, modes: Array) -> None:
-    """Write `values`, or read into them."""
-    tables, length, contexts = Tables(), values.shape[1], (modes // 2).astype(np.uint8)
-    for top in range(0, len(values), ROWS_PER_PASS):
+def passes(modes: Array, length: int) -> Iterator[tuple[slice, Array]]:
+    """The rows of each pass, and the context of each of their values."""
+    contexts = (modes // 2).astype(np.uint8)
+    for top in range(0, len(modes), ROWS_PER_PASS):
         part = slice(top, top + ROWS_PER_PASS)
-        coded = coder.code(values[part].ravel(), contexts[part].repeat(length), tables)
-        values[part] = coded.reshape(-1, length)
+        yield part, contexts[part].repeat(length)

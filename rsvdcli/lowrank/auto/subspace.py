@@ -101,6 +101,7 @@ def iterate(G: Gram, sketch: Array, goal: Goal) -> Array | Failure:
         if step == 1 and G.F.shape[1] > SPLIT:  # the values span so much that one QR would not do
             growth += np.log(free_of_leading(Z, G.F.shape[1]) + TINY)
         V, diagonal = (qr_diagonal if test and step == 1 else graded_qr)(Z, roughly=not test)
+        del Z
         shifts.append(share * least)
         growth += np.log(diagonal + TINY)
         if not test:
