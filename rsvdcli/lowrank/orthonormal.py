@@ -79,6 +79,19 @@ def times_triangle(Y: Array, R: Array) -> Array:
     return out
 
 
+def triangle_times(R: Array, Y: Array) -> Array:
+    """R Y for an upper triangular R, likewise."""
+    if len(R) < 2 * TRIANGLE_BAND:
+        return product(R, Y)
+    out = np.empty(Y.shape, np.result_type(R, Y))
+
+    def fill(band: slice) -> None:
+        np.matmul(R[band, band.start :], Y[band.start :], out=out[band])
+
+    thread_map(fill, row_slices((len(R),), TRIANGLE_BAND))
+    return out
+
+
 def orthonormalize(Y: Array, *, roughly: bool = False) -> Array:
     """The Q of Y = QR, orthonormal even where Y is rank-deficient.
 

@@ -72,9 +72,10 @@ def error_sums(A: Array, factors: Factors, out: Array | None, missing: Array | N
     pieces = list(
         itertools.product(row_slices((m,), height), row_slices((n,), PIECE // height + 1))
     )
+    left = factors.U[:m] * factors.s
 
     def compare(piece: tuple[slice, slice]) -> tuple[float, float, float]:
-        approximation = (factors.U[piece[0]] * factors.s) @ factors.Vt[:, piece[1]]
+        approximation = left[piece[0]] @ factors.Vt[:, piece[1]]
         known = A[piece]
         if missing is not None:
             if out is not None:

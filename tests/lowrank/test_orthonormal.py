@@ -32,6 +32,7 @@ def test_a_wide_triangle_is_multiplied_and_inverted_in_parts():
     rng = np.random.default_rng(0)
     Y, R = rng.standard_normal((30, 400)), np.triu(rng.random((400, 400))) + 30 * np.eye(400)
     assert np.allclose(orthonormal.times_triangle(Y, R), Y @ R)
+    assert np.allclose(orthonormal.triangle_times(R, Y.T), R @ Y.T)
     assert np.allclose(orthonormal.triangular_inverse(R) @ R, np.eye(400))
 
 

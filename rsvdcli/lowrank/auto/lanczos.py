@@ -15,6 +15,7 @@ from rsvdcli.lowrank.orthonormal import (
     qr_diagonal,
     straightened,
     times_triangle,
+    triangle_times,
 )
 from rsvdcli.operators.arrays import Array, adjoint, column_squares
 from rsvdcli.operators.precision import DOUBLE_EPS, TINY, double
@@ -105,7 +106,8 @@ class Lanczos:
         # A product is off by eps times its own length, and by eps·‖A‖ times that of A v.
         noise = np.sqrt(column_squares(T) @ np.abs(W) ** 2) + np.sqrt(np.abs(values * values[0]))
         noise = eps * noise + 16 * DOUBLE_EPS * abs(values[0])
-        return Ritz(values, W, product(factor, W[-len(factor) :]), noise), factor.diagonal().real
+        residuals = triangle_times(factor, W[-len(factor) :])
+        return Ritz(values, W, residuals, noise), factor.diagonal().real
 
     def restart(self, ritz: Ritz, keep: int) -> None:
         """Keep only the leading Ritz vectors. Their residuals all lie in the next block."""
