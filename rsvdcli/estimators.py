@@ -36,11 +36,21 @@ FIRST_RANK = 16  # of the search for a share of the variance in sparse data
 class Projection(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
     """What the two estimators share."""
 
-    algorithm: str
-    oversample: int | None
-    power_iters: int | None
-    tolerance: float | None
-    random_state: Any
+    def __init__(
+        self,
+        n_components: Any,
+        algorithm: str,
+        oversample: int | None,
+        power_iters: int | None,
+        tolerance: float | None,
+        random_state: Any,
+    ) -> None:
+        self.n_components = n_components
+        self.algorithm = algorithm
+        self.oversample = oversample
+        self.power_iters = power_iters
+        self.tolerance = tolerance
+        self.random_state = random_state
 
     def _settings(self, X: MatrixLike, algorithm: str, is_exact: bool) -> dict[str, Any]:
         """The keywords of `rsvdcli.pca`. One of our own settings overrides `is_exact`."""
@@ -90,12 +100,7 @@ class TruncatedSVD(Projection):
         power_iteration_normalizer: str = "auto",
         tol: float = 0.0,
     ) -> None:
-        self.n_components = n_components
-        self.algorithm = algorithm
-        self.oversample = oversample
-        self.power_iters = power_iters
-        self.tolerance = tolerance
-        self.random_state = random_state
+        super().__init__(n_components, algorithm, oversample, power_iters, tolerance, random_state)
         self.n_iter = n_iter
         self.n_oversamples = n_oversamples
         self.power_iteration_normalizer = power_iteration_normalizer
@@ -146,12 +151,7 @@ class PCA(Projection):
         n_oversamples: int = 10,
         power_iteration_normalizer: str = "auto",
     ) -> None:
-        self.n_components = n_components
-        self.algorithm = algorithm
-        self.oversample = oversample
-        self.power_iters = power_iters
-        self.tolerance = tolerance
-        self.random_state = random_state
+        super().__init__(n_components, algorithm, oversample, power_iters, tolerance, random_state)
         self.whiten = whiten
         self.copy = copy
         self.svd_solver = svd_solver
@@ -180,7 +180,7 @@ class PCA(Projection):
 
     def _leading(self, X: MatrixLike, total: float) -> tuple[Components, int]:
         """At least the components that are asked for, and how many those are."""
-        wanted: Any = self.n_components
+        wanted = self.n_components
         full = min(X.shape)
         is_share = (
             isinstance(wanted, Real) and not isinstance(wanted, Integral) and 0 < float(wanted) < 1

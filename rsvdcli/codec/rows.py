@@ -20,15 +20,21 @@ def write_rows(writer: Writer, rows: Array) -> None:
     for part, contexts in passes(modes, rows.shape[1]):
         values = rows[part].astype(np.int32)
         for i in np.flatnonzero(modes[part] % 2):
-            values[i, 1:] = np.diff(values[i])
+            values[i] = differences(values[i])
         writer.code(values.ravel(), contexts, tables)
+
+
+def differences(row: Array) -> Array:
+    """Its first value, then each less the one before."""
+    steps = row.copy()
+    steps[1:] -= row[:-1]
+    return steps
 
 
 def mode_of(row: Array) -> int:
     """Twice its context, plus 1 if its differences are smaller than its values."""
-    steps = row.copy()
-    steps[1:] -= row[:-1]
-    plain, differenced = (64 * int(np.abs(form).sum()) // len(row) for form in (row, steps))
+    forms = row, differences(row)
+    plain, differenced = (64 * int(np.abs(form).sum()) // len(row) for form in forms)
     return 2 * int(context_of(min(plain, differenced))) + (differenced < plain)
 
 

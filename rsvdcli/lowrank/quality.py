@@ -72,7 +72,7 @@ def error_sums(A: Array, factors: Factors, out: Array | None, missing: Array | N
     pieces = list(
         itertools.product(row_slices((m,), height), row_slices((n,), PIECE // height + 1))
     )
-    left = factors.U[:m] * factors.s
+    left = factors.U * factors.s
 
     def compare(piece: tuple[slice, slice]) -> tuple[float, float, float]:
         approximation = left[piece[0]] @ factors.Vt[:, piece[1]]

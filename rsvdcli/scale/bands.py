@@ -50,8 +50,9 @@ def write_in_bands(stream: Stream, factors: Factors, file: BinaryIO, advance: Ad
         for start in range(0, m, height):
             read = stream.picture(slice(start, min(start + height, m)))
             for at in range(0, len(read.pixels), TILE):
-                band, U = read.band(slice(at, at + TILE)), factors.U[start + at :]
-                A = band.matrix
+                band = read.band(slice(at, at + TILE))
+                A, top = band.matrix, start + at
+                U = factors.U[top : top + len(A)]
                 written = np.empty(A.shape, dtype)
                 sums[:] += error_sums(A, factors._replace(U=U), written, band.gaps)
                 known = A if band.gaps is None else A[~band.gaps]

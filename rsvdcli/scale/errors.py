@@ -61,7 +61,8 @@ def error_on_known(bands: Iterable[Picture], L: Array, R: Array) -> float:
     """The same over the entries that are not missing, from all the rows in order."""
     sums, top, size = np.zeros(3), 0, float(np.abs(L).max()) or 1.0
     for band in bands:
-        factors = Factors(L[top:] / size, np.full(len(R), size), R)
-        sums += error_sums(band.matrix, factors, None, band.gaps)
+        A = band.matrix
+        factors = Factors(L[top : top + len(A)] / size, np.full(len(R), size), R)
+        sums += error_sums(A, factors, None, band.gaps)
         top += len(band.pixels)
     return math.sqrt(sums[1] / sums[0]) if sums[0] else 0.0
